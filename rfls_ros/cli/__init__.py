@@ -1,0 +1,1 @@
+"""The `rfls` command, one module for each subcommand. Private."""

@@ -1,0 +1,80 @@
+"""The entry point: picks the subcommand, and turns a user's mistake into one message."""
+
+import argparse
+import importlib
+import os
+import signal
+import sys
+import warnings
+from collections.abc import Sequence
+
+from rfls_ros.errors import InputError
+
+# Each is a module here with `add_arguments(parser)` and `run(arguments)`, imported only when used.
+_COMMANDS = {
+    "demo": "track a simulated target with the real node, and plot the result",
+    "smooth": "smooth a recording, without ROS",
+    "tune": "choose parameters from a recording",
+    "play": "publish a recording to a running node",
+    "evaluate": "tabulate the nominal and worst-case error of lags and tolerances",
+    "simulate": "draw a worst-case recording, with its truth",
+    "paper": "run the paper's experiments",
+}
+_ROS_HINT = "source a ROS 2 installation, or run pip install '.[ros]' in the rfls source folder"
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run `rfls` and return its exit status."""
+    words = list(sys.argv[1:] if argv is None else argv)
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            arguments = _parser(words[0] if words else "").parse_args(words)
+            arguments.run(arguments)
+    except InputError as error:
+        return _fail(str(error))
+    except ModuleNotFoundError as error:
+        return _fail(_missing_package(error))
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except OSError as error:
+        return _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+    except KeyboardInterrupt:
+        print("rfls: interrupted", file=sys.stderr)
+        return 130
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+    return 0
+
+
+def _parser(chosen: str) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="rfls", description="Robust fixed-lag smoothing of position measurements."
+    )
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for name, summary in _COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary)
+        if name == chosen:
+            module = importlib.import_module(f"rfls_ros.cli.{name}")
+            module.add_arguments(command)
+            command.set_defaults(run=module.run)
+    return parser
+
+
+def _missing_package(error: ModuleNotFoundError) -> str:
+    package = (error.name or "").partition(".")[0]
+    if package == "rclpy" or package.endswith(("_msgs", "_srvs", "_interfaces")):
+        return f"this needs ROS 2, and {package} is missing: {_ROS_HINT}"
+    package = {"yaml": "PyYAML"}.get(package, package)
+    return f"this needs the Python package {package}: run pip install {package}"
+
+
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    print(f"rfls: warning: {message}", file=sys.stderr)
+
+
+def _fail(message: str) -> int:
+    print(f"rfls: error: {message}", file=sys.stderr)
+    return 1

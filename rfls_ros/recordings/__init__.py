@@ -1,0 +1,1 @@
+"""Bags, tables and parameter files, in and out. Private."""

@@ -1,0 +1,1 @@
+"""The node and the player: all that needs rclpy. Private."""

@@ -1,0 +1,1 @@
+"""From stamped positions to smoothed tracks. Knows nothing of files or ROS."""

@@ -1,0 +1,64 @@
+"""Measurements as a sensor or a recording delivers them, before any check."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from rfls_ros.estimation.arrays import Floats, Integers
+
+# What the three numbers of a position are.
+CARTESIAN = 0  # x, y and z in metres
+GEODETIC = 1  # latitude and longitude in degrees, altitude in metres
+NO_FIX = 2  # nothing: the receiver had no fix
+
+
+class Measurement(NamedTuple):
+    """One position. Times are nanoseconds; an absent third coordinate is NaN."""
+
+    stamp: int
+    position: Sequence[float]
+    covariance: Sequence[float] | None = None  # 3×3 by rows; None where the source has none
+    received: int | None = None  # arrival or bag time; None where the source has none
+    frame: str = ""
+    key: str = ""  # the child_frame_id
+    kind: int = CARTESIAN
+    sensor: int = 0  # an index into `sensors_of(parameters)`
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Consecutive measurements in order of arrival, by column. None is `Measurement`'s default."""
+
+    stamps: Integers  # N
+    positions: Floats  # N×3
+    covariances: Floats | None = None  # N×3×3
+    received: Integers | None = None
+    frames: list[str] | None = None
+    keys: list[str] | None = None
+    kinds: Integers | None = None
+    sensors: Integers | None = None
+    has_covariance: Sequence[bool] | None = None  # only where some rows have one and some not
+    unreadable: int = 0  # further rows or messages in this stretch that could not be decoded
+
+    def __len__(self) -> int:
+        return len(self.stamps)
+
+    def __iter__(self) -> Iterator[Measurement]:
+        count = len(self)
+        covariances = [None] * count
+        if self.covariances is not None:
+            covariances = self.covariances.reshape(count, 9).tolist()
+        if self.has_covariance is not None:
+            pairs = zip(covariances, self.has_covariance, strict=True)
+            covariances = [covariance if has else None for covariance, has in pairs]
+        return map(
+            Measurement,
+            self.stamps.tolist(),
+            self.positions.tolist(),
+            covariances,
+            [None] * count if self.received is None else self.received.tolist(),
+            self.frames or [""] * count,
+            self.keys or [""] * count,
+            [CARTESIAN] * count if self.kinds is None else self.kinds.tolist(),
+            [0] * count if self.sensors is None else self.sensors.tolist(),
+        )

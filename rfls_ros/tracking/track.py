@@ -1,0 +1,104 @@
+"""What the tracker returns: one `State`, or a whole `Track` of them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from rfls_ros.estimation.arrays import Floats, Integers
+
+
+class State(NamedTuple):
+    """The estimate at one measurement's stamp. The state is ordered by axis: x, vx, (ax), y, …"""
+
+    stamp: int  # nanoseconds
+    mean: Floats
+    covariance: Floats  # V, the least favorable covariance
+    theta: float
+    measurement: Sequence[float]  # x, y and z as measured; z is NaN where there was none
+    weight: float  # 1, or less for an outlier
+    order: int
+    key: str = ""  # the target, where there are several
+
+    @property
+    def position(self) -> Floats:
+        return self.mean[:: self.order]
+
+    @property
+    def velocity(self) -> Floats:
+        return self.mean[1 :: self.order]
+
+    @property
+    def acceleration(self) -> Floats | None:
+        """None unless the model is of third order."""
+        return self.mean[2::3] if self.order == 3 else None
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """Estimates by column, one row for each accepted measurement. See `State` for the columns."""
+
+    stamps: Integers
+    means: Floats
+    covariances: Floats
+    thetas: Floats
+    measurements: Floats
+    weights: Floats
+    order: int
+    keys: list[str] | None = None  # where there are several targets
+    geodetic: Floats | None = None  # latitude, longitude and altitude, where the input was GPS
+    frame: str = ""
+    counts: dict[str, int] = field(default_factory=dict)  # drops and other events, by cause
+
+    def __len__(self) -> int:
+        return len(self.stamps)
+
+    @property
+    def dimensions(self) -> int:
+        return int(self.means.shape[1]) // self.order
+
+    @property
+    def times(self) -> Floats:
+        """The stamps in seconds."""
+        seconds, nanoseconds = np.divmod(self.stamps, 1_000_000_000)
+        return seconds + nanoseconds / 1e9
+
+    @property
+    def positions(self) -> Floats:
+        return self.means[:, :: self.order]
+
+    @property
+    def velocities(self) -> Floats:
+        return self.means[:, 1 :: self.order]
+
+    @property
+    def accelerations(self) -> Floats | None:
+        """None unless the model is of third order."""
+        return self.means[:, 2::3] if self.order == 3 else None
+
+
+_COLUMNS = ("stamps", "means", "covariances", "thetas", "measurements", "weights")
+
+
+def track_of(states: Sequence[State], order: int, dimensions: int) -> Track:
+    """Gather states into columns."""
+    n = order * dimensions
+    return Track(
+        np.array([state.stamp for state in states], dtype=np.int64),
+        np.array([state.mean for state in states]).reshape(-1, n),
+        np.array([state.covariance for state in states]).reshape(-1, n, n),
+        np.array([state.theta for state in states], dtype=float),
+        np.array([state.measurement for state in states], dtype=float).reshape(-1, 3),
+        np.array([state.weight for state in states], dtype=float),
+        order,
+    )
+
+
+def join_tracks(tracks: Sequence[Track]) -> Track:
+    """Put one or more tracks of the same model end to end."""
+    parts = [track for track in tracks if len(track)] or [tracks[0]]
+    if len(parts) == 1:
+        return parts[0]
+    columns = {name: np.concatenate([getattr(part, name) for part in parts]) for name in _COLUMNS}
+    return replace(parts[-1], **columns)
