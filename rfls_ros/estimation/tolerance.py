@@ -12,9 +12,11 @@ def solve_theta(covariance: Floats, tolerance: float) -> float:
 
     λ runs over the eigenvalues of P. γ is the KL divergence of N(0, (P⁻¹ − θI)⁻¹) from N(0, P).
     """
-    if tolerance == 0:
+    if tolerance < 1e-32:  # θλ would be lost in rounding beside 1
         return 0.0
     eigenvalues = np.linalg.eigvalsh(covariance).tolist()
+    if not -1e3 * eigenvalues[0] < eigenvalues[-1] < math.inf:
+        raise FloatingPointError("the covariance is not positive")
     ratios = [value / eigenvalues[-1] for value in eigenvalues]
     # The unknown is u = θ λ_max. γ is convex in u, so Newton's method descends to the root from
     # any point above it, and both bounds below are such points.

@@ -49,6 +49,7 @@ class Track:
     keys: list[str] | None = None  # where there are several targets
     geodetic: Floats | None = None  # latitude, longitude and altitude, where the input was GPS
     frame: str = ""
+    fix_frame: str = ""  # the frame_id of the GPS input
     counts: dict[str, int] = field(default_factory=dict)  # drops and other events, by cause
 
     def __len__(self) -> int:

@@ -1,0 +1,49 @@
+"""Options that several subcommands share."""
+
+import argparse
+import math
+from pathlib import Path
+from typing import Any
+
+from rfls_ros.recordings.parameter_file import load_parameter_file, parse_override
+from rfls_ros.tracking.parameters import Parameters
+
+
+def add_parameter_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--params", type=Path, metavar="FILE", help="a ROS parameter file")
+    parser.add_argument(
+        "-p",
+        dest="overrides",
+        action="append",
+        default=[],
+        metavar="NAME:=VALUE",
+        help="set one parameter, over the file's value; may be repeated",
+    )
+
+
+def overrides_from(arguments: argparse.Namespace) -> dict[str, Any]:
+    return dict(parse_override(text) for text in arguments.overrides)
+
+
+def parameters_from(arguments: argparse.Namespace) -> Parameters:
+    in_file = load_parameter_file(arguments.params) if arguments.params else {}
+    return Parameters(in_file | overrides_from(arguments))
+
+
+def add_force_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--force", action="store_true", help="replace outputs that exist")
+
+
+def positive_number(text: str) -> float:
+    try:
+        if 0 < float(text) < math.inf:
+            return float(text)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"{text!r} is not a number above zero")
+
+
+def positive_integer(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number above zero")
+    return int(text)

@@ -1,0 +1,69 @@
+"""Builds rfls for pip and for colcon. colcon parses this script's output, so it prints nothing."""
+
+from pathlib import Path
+from xml.etree import ElementTree
+
+from setuptools import Extension, find_packages, setup
+
+MANIFEST = ElementTree.parse("package.xml").getroot()
+MESSAGES = ["geometry-msgs", "nav-msgs", "sensor-msgs", "diagnostic-msgs", "visualization-msgs"]
+ROS_WHEELS = ["rclpy[fastrtps]", "std-srvs", *MESSAGES]
+
+
+def files(pattern: str) -> list[str]:
+    return sorted(str(path) for path in Path().glob(pattern))
+
+
+def extension(module: str) -> Extension:
+    """Optional: without a compiler or Cython, the block engine stands in."""
+    return Extension(
+        module,
+        [module.replace(".", "/") + ".pyx"],
+        depends=files("rfls_ros/*/*.hpp"),
+        include_dirs=["."],
+        language="c++",
+        extra_compile_args=["-std=c++17", "-O3", "-g0", "-fno-math-errno"],
+        optional=True,
+    )
+
+
+setup(
+    name="rfls",
+    version=MANIFEST.findtext("version"),
+    description=MANIFEST.findtext("description"),
+    license=MANIFEST.findtext("license"),
+    python_requires=">=3.10",
+    packages=find_packages(include=["rfls_ros", "rfls_ros.*"]),
+    package_data={"rfls_ros": ["py.typed"]},
+    include_package_data=False,
+    ext_modules=[extension("rfls_ros.estimation._window"), extension("rfls_ros.tracking._kernel")],
+    data_files=[
+        ("share/ament_index/resource_index/packages", ["resource/rfls"]),
+        ("share/rfls", ["package.xml"]),
+        ("share/rfls/launch", files("launch/*.launch.py")),
+        ("share/rfls/config", files("config/*")),
+    ],
+    install_requires=[
+        "numpy>=1.21",
+        "scipy>=1.8",
+        "PyYAML>=5.4",
+        "pymap3d",
+        "rosbags>=0.11,<0.12",
+        "tqdm>=4.57",
+    ],
+    extras_require={
+        "plot": ["matplotlib>=3.5"],
+        "ros": [f"ros-{name}" for name in ROS_WHEELS],
+        "jazzy": [f"ros-jazzy-{name}" for name in ROS_WHEELS],
+        "test": ["pytest", "hypothesis", "mpmath", "mcap", "mcap-ros2-support", "evo"],
+        "lint": ["ruff", "mypy", "types-PyYAML"],
+        "bench": ["filterpy", "pykalman", "statsmodels", "gtsam"],
+    },
+    entry_points={
+        "console_scripts": [
+            "rfls = rfls_ros.cli.main:main",
+            "tracker_node = rfls_ros.ros.main:main",
+        ]
+    },
+    zip_safe=False,
+)
