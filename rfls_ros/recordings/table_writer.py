@@ -1,0 +1,118 @@
+"""CSV and TUM output: stamps with nine decimals, and the shortest text that keeps each number."""
+
+import json
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from rfls_ros.errors import InputError
+from rfls_ros.estimation.arrays import Floats, Integers
+from rfls_ros.tracking.track import Track
+
+try:
+    import orjson
+except ImportError:  # a ROS installation may lack it; the standard library is only slower
+    orjson = None  # type: ignore[assignment]
+
+# A spreadsheet runs a cell that begins like this, unless an apostrophe comes first.
+FORMULA = re.compile(r"'*\s*[=+\-@\t\r]")
+TUM_HEADER = b"# timestamp tx ty tz qx qy qz qw\n"
+
+
+class CsvWriter:
+    """One row for each estimate. The first estimates decide on the optional columns."""
+
+    def __init__(self, stream: BinaryIO, order: int, dimensions: int) -> None:
+        self._stream = stream
+        axes = "xyz"[:dimensions]
+        prefixes = (*("", "v", "a")[:order], "std_", "std_v")
+        self._names = ["stamp", *(prefix + axis for prefix in prefixes for axis in axes), "weight"]
+        self._started = self._geodetic = self._keyed = False
+
+    def write(self, track: Track) -> None:
+        if not len(track):
+            return
+        if not self._started:
+            self._geodetic, self._keyed = track.geodetic is not None, track.keys is not None
+            self.finish()
+        order = track.order
+        deviations = np.sqrt(np.diagonal(track.covariances, axis1=1, axis2=2))
+        columns = [track.means[:, derivative::order] for derivative in range(order)]
+        columns += [deviations[:, ::order], deviations[:, 1::order], track.weights]
+        if self._geodetic:
+            absent = track.geodetic is None
+            columns.append(np.full((len(track), 3), np.nan) if absent else track.geodetic)
+        keys = (track.keys or [""] * len(track)) if self._keyed else None
+        self._stream.write(csv_rows(track.stamps, np.column_stack(columns), keys))
+
+    def finish(self) -> None:
+        """Write the header, unless it is there already."""
+        if not self._started:
+            names = self._names + ["latitude", "longitude", "altitude"] * self._geodetic
+            self._stream.write(",".join(names + ["target"] * self._keyed).encode() + b"\n")
+            self._started = True
+
+
+class TumWriter:
+    """The positions of one target, with the identity for an orientation."""
+
+    def __init__(self, stream: BinaryIO, path: Path) -> None:
+        self._stream, self._path = stream, path
+        self._keys: set[str] = set()
+        stream.write(TUM_HEADER)
+
+    def write(self, track: Track) -> None:
+        self._keys.update(track.keys or ())
+        if len(self._keys) > 1:
+            first, second = sorted(self._keys)[:2]
+            raise InputError(
+                f"{self._path}: a TUM file holds one target, but there are several "
+                f"({first!r:.40}, {second!r:.40}): write a .csv or a bag"
+            )
+        self._stream.write(tum_rows(track.stamps, track.positions))
+
+
+def csv_rows(stamps: Integers, values: Floats, texts: Sequence[str] | None = None) -> bytes:
+    """Format `stamp,value,…[,text]` lines. NaN is an empty cell."""
+    if not len(stamps):
+        return b""
+    columns = [_stamp_cells(stamps), _number_rows(values)]
+    if texts is not None:
+        cells = {text: _text_cell(text) for text in set(texts)}
+        columns.append([cells[text] for text in texts])
+    return b"\n".join(map(b",".join, zip(*columns, strict=True))) + b"\n"
+
+
+def tum_rows(stamps: Integers, positions: Floats) -> bytes:
+    """Format `stamp x y z 0 0 0 1` lines; z is 0 in 2D."""
+    ending = b" 0 0 0 0 1\n" if positions.shape[1] == 2 else b" 0 0 0 1\n"
+    rows = re.sub(rb",(?=[,\n])", b",nan", csv_rows(stamps, positions))
+    return rows.replace(b",", b" ").replace(b"\n", ending)
+
+
+def _stamp_cells(stamps: Integers) -> list[bytes]:
+    parts = np.column_stack(np.divmod(np.abs(stamps), 1_000_000_000))
+    cells = (b"%d.%09d " * len(stamps) % tuple(parts.ravel().tolist())).split()
+    for row in np.flatnonzero(stamps < 0).tolist():
+        cells[row] = b"-" + cells[row]
+    return cells
+
+
+def _number_rows(values: Floats) -> list[bytes]:
+    finite = np.isfinite(values)
+    if orjson is None:
+        text = json.dumps(np.where(finite, values, None).tolist(), separators=(",", ":")).encode()
+    else:
+        text = orjson.dumps(np.ascontiguousarray(values), option=orjson.OPT_SERIALIZE_NUMPY)
+    return (text if finite.all() else text.replace(b"null", b""))[2:-2].split(b"],[")
+
+
+def _text_cell(text: str) -> bytes:
+    if FORMULA.match(text):
+        text = "'" + text
+    if re.search(r'[,;"\s]', text):
+        text = '"' + text.replace('"', '""') + '"'
+    return text.encode(errors="replace")

@@ -1,0 +1,101 @@
+"""Writing tracks and measurements, in the format that the file name's extension says."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rfls_ros.errors import InputError
+from rfls_ros.estimation.arrays import Floats, Integers, as_floats
+from rfls_ros.recordings.output import atomic_output
+from rfls_ros.recordings.table_writer import TUM_HEADER, CsvWriter, TumWriter, csv_rows, tum_rows
+from rfls_ros.tracking.track import Track
+
+_FORMATS = {".csv": "csv", ".tum": "tum", ".txt": "tum", ".mcap": "bag", ".db3": "bag", "": "bag"}
+
+
+class TrackWriter(Protocol):
+    """Takes a track piece by piece."""
+
+    def write(self, track: Track) -> None: ...
+
+
+def output_format(path: str | Path) -> str:
+    """Return `csv`, `tum` or `bag`, or refuse the extension."""
+    suffix = Path(path).suffix.lower()
+    if suffix not in _FORMATS:
+        raise InputError(
+            f"cannot write {path}: the extension must be .csv, .tum or .txt (TUM), "
+            ".mcap or .db3 (a bag file), or none (a ROS 2 bag folder)"
+        )
+    return _FORMATS[suffix]
+
+
+@contextmanager
+def open_writer(
+    path: str | Path,
+    *,
+    order: int,
+    dimensions: int,
+    force: bool = False,
+    inputs: Iterable[Path] = (),
+    child_frame: str = "target",
+) -> Iterator[TrackWriter]:
+    """Open an output for estimates. It appears only if the block ends without an exception."""
+    kind = output_format(path)
+    with atomic_output(path, force=force, inputs=inputs) as draft:
+        if kind == "bag":
+            from rfls_ros.recordings.bag_writer import BagWriter, open_bag
+
+            with open_bag(draft) as bag:
+                yield BagWriter(bag, child_frame)
+        elif kind == "tum":
+            with draft.open("wb") as stream:
+                yield TumWriter(stream, Path(path))
+        else:
+            with draft.open("wb") as stream:
+                writer = CsvWriter(stream, order, dimensions)
+                yield writer
+                writer.finish()
+
+
+def write_measurements(
+    path: str | Path,
+    topics: Mapping[str, tuple[ArrayLike, ArrayLike]],
+    *,
+    frame: str = "map",
+    force: bool = False,
+) -> None:
+    """Write each topic's stamps (ns) and positions (N×2 or N×3). A table holds one topic."""
+    kind = output_format(path)
+    series = {"/" + topic.lstrip("/"): _checked(*pair) for topic, pair in topics.items()}
+    if not series or (kind != "bag" and len(series) > 1):
+        raise InputError(
+            f"cannot write {len(series)} topics to {path}: a table holds one, and a bag one or more"
+        )
+    with atomic_output(path, force=force) as draft:
+        if kind == "bag":
+            from rfls_ros.recordings.bag_writer import open_bag, write_points
+
+            with open_bag(draft) as bag:
+                write_points(bag, series, frame)
+            return
+        ((stamps, positions),) = series.values()
+        if kind == "tum":
+            draft.write_bytes(TUM_HEADER + tum_rows(stamps, positions))
+        else:
+            header = b"stamp,x,y\n" if positions.shape[1] == 2 else b"stamp,x,y,z\n"
+            draft.write_bytes(header + csv_rows(stamps, positions))
+
+
+def _checked(stamps: ArrayLike, positions: ArrayLike) -> tuple[Integers, Floats]:
+    times = np.asarray(stamps)
+    if times.ndim != 1 or (times.size and times.dtype.kind not in "iu"):
+        raise InputError("stamps must be a sequence of whole nanoseconds")
+    points = as_floats("positions", positions, (len(times), None), finite=False)
+    if points.shape[1] not in (2, 3):
+        raise InputError(f"positions has shape {points.shape}, but must be N×2 or N×3")
+    return times.astype(np.int64), points
