@@ -8,6 +8,7 @@ import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Final
 
 import numpy as np
 from rosbags.interfaces import Connection
@@ -22,7 +23,7 @@ from rfls_ros.tracking.track import Track
 SMOOTHED_TOPIC = "/rfls_tracker/smoothed"
 FIX_TOPIC = "/rfls_tracker/smoothed_fix"
 
-_VERSION = 8  # version 9 changed the QoS notation to one that Humble cannot parse
+_VERSION: Final = 8  # version 9 changed the QoS notation to one that Humble cannot parse
 _STAMP = struct.Struct("<4siI")
 _LITTLE_ENDIAN_CDR = b"\x00\x01\x00\x00"
 _STATUS_FIX, _COVARIANCE_KNOWN = b"\x00", b"\x03"

@@ -43,8 +43,8 @@ class CsvWriter:
         columns = [track.means[:, derivative::order] for derivative in range(order)]
         columns += [deviations[:, ::order], deviations[:, 1::order], track.weights]
         if self._geodetic:
-            absent = track.geodetic is None
-            columns.append(np.full((len(track), 3), np.nan) if absent else track.geodetic)
+            absent = np.full((len(track), 3), np.nan)
+            columns.append(absent if track.geodetic is None else track.geodetic)
         keys = (track.keys or [""] * len(track)) if self._keyed else None
         self._stream.write(csv_rows(track.stamps, np.column_stack(columns), keys))
 

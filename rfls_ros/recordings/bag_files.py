@@ -1,0 +1,121 @@
+"""Which files make up a bag, and which kind each is."""
+
+import re
+import warnings
+from pathlib import Path
+
+from rfls_ros.errors import InputError
+from rfls_ros.recordings import mcap_storage, ros1_storage, sqlite_storage
+from rfls_ros.recordings.compression import ZSTD_MAGIC, unpack_file
+from rfls_ros.recordings.storage import Storage
+
+METADATA = "metadata.yaml"
+
+_MAGICS = (mcap_storage.MAGIC, sqlite_storage.MAGIC, b"#ROSBAG V", ZSTD_MAGIC)
+_PART = re.compile(r"(.*?)(?:_([0-9]+))?\.(?:db3|mcap|bag)(\.zstd|\.active)?", re.IGNORECASE)
+_MAX_METADATA = 16 << 20
+
+
+def is_bag(path: Path) -> bool:
+    """Whether `path` is a folder, or a bag file by its name or its first bytes."""
+    named = path.name == METADATA or _PART.fullmatch(path.name)
+    return bool(path.is_dir() or named or _start(path).startswith(_MAGICS))
+
+
+def bag_parts(path: Path) -> list[Path]:
+    """The storage files in the order of recording."""
+    if not path.is_dir():
+        listed = _listed(path.parent)
+        if len(listed) > 1 and path in listed:
+            _warn(f"{path} is one of a bag's {len(listed)} files: give its folder to read all")
+        return [path]
+    listed = _listed(path)
+    if present := [part for part in listed if part.is_file()]:
+        if missing := [part.name for part in listed if part not in present]:
+            _warn(f"{path} lacks {', '.join(missing):.200}: the other files are read")
+        return present
+    found = _found(path)
+    if ".bag" not in found[0].suffixes:
+        _warn(f"{path} has no usable {METADATA}: its files are read in the order of their numbers")
+    return found
+
+
+def belonging(path: Path, parts: list[Path]) -> tuple[Path, ...]:
+    """Every path that is part of the input."""
+    if path.is_dir():
+        return (path, *sorted(entry for entry in path.iterdir() if entry.is_file()))
+    others = [Path(f"{path}{ending}") for ending in sqlite_storage.JOURNALS]
+    if path in (listed := _listed(path.parent)):
+        others += [path.parent / METADATA, *listed]
+    return tuple(dict.fromkeys([*parts, *(other for other in others if other.exists())]))
+
+
+def open_storage(source: Path, scratch: Path) -> Storage | None:
+    """Open one file by its content; None if it is no bag. Copies get names from `scratch`."""
+    path, whole = source, True
+    if _start(source).startswith(ZSTD_MAGIC):
+        path = scratch.with_suffix(".unpacked")
+        whole = unpack_file(source, path)
+    start = _start(path)
+    storage: Storage
+    if start.startswith(mcap_storage.MAGIC):
+        storage = mcap_storage.McapStorage(path, source)
+    elif start.startswith(ros1_storage.MAGIC):
+        storage = ros1_storage.Ros1Storage(path, source)
+    elif start.startswith(sqlite_storage.MAGIC):
+        storage = sqlite_storage.SqliteStorage(path, source, scratch.with_suffix(".mended"))
+    else:
+        return None
+    if not whole:
+        storage.warn_damaged()
+    return storage
+
+
+def _listed(folder: Path) -> list[Path]:
+    """The files that the metadata names; none if it is absent or broken."""
+    import yaml
+
+    metadata = folder / METADATA
+    if not metadata.is_file() or metadata.stat().st_size > _MAX_METADATA:
+        return []
+    try:
+        content = yaml.load(metadata.read_bytes(), yaml.BaseLoader)
+        names = content["rosbag2_bagfile_information"]["relative_file_paths"]
+        listed = list(dict.fromkeys(folder / Path(name).name for name in names))
+    except (OSError, yaml.YAMLError, LookupError, TypeError, RecursionError):
+        return []
+    # Metadata that was itself cut off, or written before the last split, lists too few.
+    series = {match[1] for part in listed if (match := _PART.fullmatch(part.name))}
+    later = [part for key, part in _numbered(folder) if key[0] in series and key[1] >= len(listed)]
+    known = {part.name.removesuffix(".zstd") for part in listed}
+    return listed + [part for part in later if part.name.removesuffix(".zstd") not in known]
+
+
+def _found(folder: Path) -> list[Path]:
+    numbered = _numbered(folder)
+    if not numbered:
+        raise InputError(f"{folder} is a folder without .db3, .mcap or .bag files: name a file")
+    if len({series for (series, _), _ in numbered}) > 1:
+        names = ", ".join(part.name for _, part in numbered)
+        raise InputError(f"{folder} holds several recordings ({names:.300}): name one")
+    return [part for _, part in numbered]
+
+
+def _numbered(folder: Path) -> list[tuple[tuple[str, int], Path]]:
+    """The folder's storage files by series and number."""
+    entries = {entry.name: entry for entry in folder.iterdir() if entry.is_file()}
+    return sorted(
+        ((match[1], int(match[2] or -1)), entry)
+        for name, entry in entries.items()
+        # A packed file beside its original is one whose packing was interrupted.
+        if (match := _PART.fullmatch(name)) and not (match[3] and entry.stem in entries)
+    )
+
+
+def _start(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.read(16)
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, stacklevel=2)

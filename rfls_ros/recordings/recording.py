@@ -1,0 +1,106 @@
+"""What bags and tables have in common: the interface, the choice of topics, joining batches."""
+
+import shlex
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import fields
+from itertools import chain
+from pathlib import Path
+from typing import Any, Protocol
+
+import numpy as np
+
+from rfls_ros.errors import InputError
+from rfls_ros.estimation.arrays import Integers
+from rfls_ros.tracking.measurements import CARTESIAN, Batch
+
+BATCH_ROWS = 4096
+
+_MAX_CHOICES = 40
+_COLUMNS = [field.name for field in fields(Batch) if field.name != "unreadable"]
+
+
+class TopicError(InputError):
+    """The recording has no topic of the given name."""
+
+
+class Recording(Protocol):
+    """An open bag or table. Sensor i is `topics[i]`, of the short message type `types[i]`."""
+
+    topics: tuple[str, ...]
+    types: tuple[str, ...]
+    files: tuple[Path, ...]  # every path that belongs to the input
+
+    def batches(self) -> Iterator[Batch]:
+        """Yield the measurements from the start, a few thousand at a time."""
+
+    def progress(self) -> float:
+        """How much of the input `batches` has read, from 0 to 1."""
+
+
+def choose_topics(path: Path, wanted: Sequence[str | None], types: Mapping[str, str]) -> list[str]:
+    """Resolve names among the position topics `types`. None takes the only one not named."""
+    named = [None if name is None else _find(path, name, types) for name in wanted]
+    others = {topic: kind for topic, kind in types.items() if topic not in named}
+    if None in named and not others:
+        raise InputError(f"{path} has no position topic besides {', '.join(types)}")
+    if None in named and len(others) > 1:
+        raise InputError(f"{path} has several position topics; choose one:{_choices(others)}")
+    chosen = [next(iter(others)) if topic is None else topic for topic in named]
+    for index, topic in enumerate(chosen):
+        if topic in chosen[:index]:
+            raise InputError(f"two sensors read {topic} in {path}: each message would count twice")
+    return chosen
+
+
+def _find(path: Path, name: str, types: Mapping[str, str]) -> str:
+    for topic in (name, "/" + name.strip().strip("/"), name.strip().strip("/")):
+        if topic in types:
+            return topic
+    raise TopicError(f"{path} has no positions on {name!r:.200}; choose one:{_choices(types)}")
+
+
+def _choices(types: Mapping[str, str]) -> str:
+    lines = [f"\n  --topic {shlex.quote(topic)}  # {types[topic]}" for topic in sorted(types)]
+    more = len(lines) - _MAX_CHOICES
+    return "".join(lines[:_MAX_CHOICES]) + (f"\n  and {more} more" if more > 0 else "")
+
+
+def join_batches(batches: Sequence[Batch]) -> Batch:
+    """Put batches end to end. A column that only some have is filled in for the others."""
+    parts = [batch for batch in batches if len(batch)]
+    columns: dict[str, Any] = {"stamps": np.empty(0, np.int64), "positions": np.empty((0, 3))}
+    present = {name for name in _COLUMNS for part in parts if getattr(part, name) is not None}
+    if "covariances" in present and any(part.covariances is None for part in parts):
+        present.add("has_covariance")
+    for name in present:
+        pieces = [_column(part, name) for part in parts]
+        is_list = isinstance(pieces[0], list)
+        columns[name] = list(chain.from_iterable(pieces)) if is_list else np.concatenate(pieces)
+    return Batch(**columns, unreadable=sum(batch.unreadable for batch in batches))
+
+
+def take_rows(batch: Batch, rows: Integers, unreadable: int = 0) -> Batch:
+    """The given rows, in the given order."""
+    columns: dict[str, Any] = {}
+    for name in _COLUMNS:
+        column = getattr(batch, name)
+        if isinstance(column, list):
+            columns[name] = [column[row] for row in rows.tolist()]
+        elif column is not None:
+            columns[name] = column[rows]
+    return Batch(**columns, unreadable=unreadable)
+
+
+def _column(batch: Batch, name: str) -> Any:
+    count = len(batch)
+    if (column := getattr(batch, name)) is not None:
+        return list(column) if name == "has_covariance" else column
+    if name == "covariances":
+        return np.full((count, 3, 3), np.nan)
+    if name == "has_covariance":
+        return [batch.covariances is not None] * count
+    if name in ("frames", "keys"):
+        return [""] * count
+    if name == "received":
+        return batch.stamps
+    return np.full(count, CARTESIAN if name == "kinds" else 0)
