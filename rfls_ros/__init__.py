@@ -1,1 +1,27 @@
-"""Robust fixed-lag smoothing of position measurements. Importing this package needs no ROS."""
+"""Robust fixed-lag smoothing of position measurements. Importing this package needs no ROS.
+
+The names in `__all__` are the public API. Every submodule is private.
+"""
+
+from rfls_ros.errors import InputError, UnstableToleranceError
+from rfls_ros.estimation.engine import Estimate
+from rfls_ros.estimation.model import LinearModel
+from rfls_ros.estimation.smoother import Smoother
+from rfls_ros.tracking.parameters import Parameters
+from rfls_ros.tracking.singer import singer_model
+from rfls_ros.tracking.track import State, Track
+from rfls_ros.tracking.tracker import Tracker, smooth
+
+__all__ = [
+    "Estimate",
+    "InputError",
+    "LinearModel",
+    "Parameters",
+    "Smoother",
+    "State",
+    "Track",
+    "Tracker",
+    "UnstableToleranceError",
+    "singer_model",
+    "smooth",
+]

@@ -68,7 +68,7 @@ RFLS_INLINE Matrix<R, C> operator*(double scale, Matrix<R, C> a) {
 }
 
 template <int R, int K, int C>
-RFLS_INLINE Matrix<R, C> operator*(const Matrix<R, K>& a, const Matrix<K, C>& b) {
+inline Matrix<R, C> operator*(const Matrix<R, K>& a, const Matrix<K, C>& b) {
   Matrix<R, C> result;
   for (int i = 0; i < R; ++i)
     for (int j = 0; j < C; ++j) {

@@ -141,11 +141,11 @@ _ALL = (
                "window is the fast one; block is Algorithm 2 and augmented Algorithm 1.",
                choices=("window", "block", "augmented")),
     Definition("frame", "text", "",
-               "The only frame_id accepted; empty takes that of the first measurement."),
+               "The only frame_id accepted; empty takes the first measurement's. For GPS it names "
+               "the east-north-up frame, and empty is enu."),
     Definition("gps.origin", "point", FIRST,
                "Latitude, longitude and altitude of the east-north-up origin; first takes the "
                "first fix.", (-1e5, 1e5)),
-    Definition("gps.frame", "text", "enu", "The frame_id of the east-north-up frame."),
     Definition("reorder_window", "number", 0.25,
                "With several sensors, the seconds a measurement waits for earlier ones.",
                (0, 60), live=True),

@@ -1,4 +1,4 @@
-"""Measurements as a sensor or a recording delivers them, before any check."""
+"""Measurements as a sensor or a recording delivers them, and as the checks pass them on."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -25,6 +25,17 @@ class Measurement(NamedTuple):
     sensor: int = 0  # an index into `sensors_of(parameters)`
 
 
+class Sample(NamedTuple):
+    """A measurement that passed the checks: in metres, with its final stamp and covariance."""
+
+    stamp: int
+    position: Sequence[float]
+    noise: Sequence[float]  # d×d by rows
+    received: int | None
+    key: str
+    sensor: int
+
+
 @dataclass(frozen=True)
 class Batch:
     """Consecutive measurements in order of arrival, by column. None is `Measurement`'s default."""
@@ -42,6 +53,10 @@ class Batch:
 
     def __len__(self) -> int:
         return len(self.stamps)
+
+    def __getitem__(self, rows: slice) -> "Batch":
+        columns = {name: value for name, value in vars(self).items() if name != "unreadable"}
+        return Batch(**{name: value[rows] for name, value in columns.items() if value is not None})
 
     def __iter__(self) -> Iterator[Measurement]:
         count = len(self)

@@ -41,11 +41,8 @@ class Parameters(Mapping[str, Any]):
     """
 
     def __init__(self, values: Mapping[str, Any] | None = None) -> None:
-        if not isinstance(values, Mapping | None):
-            raise InputError(f"parameters must map names to values, not be {values!r:.80}")
-        given = {
-            name: definition_of(name).parse(value) for name, value in flatten(values or {}).items()
-        }
+        flat = {} if values is None else flatten(values)
+        given = {name: definition_of(name).parse(value) for name, value in flat.items()}
         prefixes = sorted({n.rpartition(".")[0] for n in given if n.startswith("sensors.")})
         if len(prefixes) >= MAX_SENSORS:
             raise InputError(f"there are {len(prefixes) + 1} sensors; the limit is {MAX_SENSORS}")
@@ -122,6 +119,8 @@ def sensors_of(parameters: Parameters) -> tuple[Sensor, ...]:
 
 def flatten(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     """Turn nested mappings into dotted names."""
+    if not isinstance(values, Mapping):
+        raise InputError(f"parameters must map names to values, not be {values!r:.80}")
     flat: dict[str, Any] = {}
     for key, value in values.items():
         if isinstance(value, Mapping):

@@ -94,7 +94,9 @@ def test_engines_agree(seed, n, m, lag, count, singular):
     ]
     for estimates, latest in results[:-1]:
         assert len(estimates) == count
-        for ours, reference in zip(estimates + latest, results[-1][0] + results[-1][1], strict=True):
+        for ours, reference in zip(
+            estimates + latest, results[-1][0] + results[-1][1], strict=True
+        ):
             for value, wanted in zip(ours, reference, strict=True):
                 assert_allclose(value, wanted, rtol=0, atol=1e-9 * np.abs(wanted).max() + 1e-15)
 

@@ -1,0 +1,57 @@
+"""What became of every measurement, by cause."""
+
+import time
+from collections import Counter
+from collections.abc import Callable
+
+# received = estimates + the drops + what is still pending.
+DROPS = {
+    "unreadable": "could not be decoded",
+    "non_finite": "position is NaN or infinite",
+    "out_of_range": "position, latitude, longitude or stamp is out of range",
+    "no_fix": "the GPS receiver has no fix",
+    "wrong_frame": "in another frame",
+    "duplicate": "same stamp and position as before",
+    "late": "older than the last one used",
+    "future": "stamped far ahead of the next one",
+    "too_many_targets": "a new target beyond targets.max_count",
+    "numerical": "the covariance left the range of double precision",
+    "reset": "discarded by a reset",
+}
+RESTARTS = {
+    "restart_gap": "no measurement for longer than max_gap or targets.timeout",
+    "restart_rewind": "time went back, as when a bag loops",
+    "restart_jump": "outliers lasted longer than outliers.max_duration",
+    "restart_numerical": "the covariance left the range of double precision",
+}
+NOTES = {
+    "bad_covariance": "the message's covariance is unusable, so the configured variance is used",
+    "zero_stamp": "the stamp is zero, so the receive time is used",
+    "timeout": "a silent track was flushed and ended",
+    "outlier": "down-weighted to under a quarter",
+    "tolerance_lowered": "the stability guard lowered the tolerance",
+}
+CAUSES = DROPS | RESTARTS | NOTES
+
+_WARN_ONCE = ("bad_covariance", "zero_stamp")
+_WARNING_PERIOD = 10.0  # seconds between warnings of one cause
+
+
+class Counters:
+    def __init__(self, warn: Callable[[str], object]) -> None:
+        self.counts: Counter[str] = Counter()
+        self._warn = warn
+        self._quiet_until: dict[str, float] = {}
+
+    def report(self, cause: str, detail: str = "", count: int = 1) -> None:
+        """Count an event, and warn of it unless that was done a moment ago."""
+        if not count:
+            return
+        self.counts[cause] += count
+        now = time.monotonic()
+        if now < self._quiet_until.get(cause, now):
+            return
+        self._quiet_until[cause] = float("inf") if cause in _WARN_ONCE else now + _WARNING_PERIOD
+        action = "measurement dropped: " if cause in DROPS else ""
+        action = "track restarted: " if cause in RESTARTS else action
+        self._warn(f"{action}{CAUSES[cause]}" + (f" ({detail})" if detail else ""))

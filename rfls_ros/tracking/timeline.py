@@ -1,0 +1,121 @@
+"""The order of one target's stamps: repeats, late and future messages, gaps and loops."""
+
+from collections import deque
+
+from rfls_ros.tracking.counters import Counters
+from rfls_ros.tracking.measurements import Sample
+
+HISTORY = 9  # the accepted stamps that give the usual interval
+_SECOND = 1_000_000_000
+_NEAR = _SECOND // 2  # a step forward of up to this is always believed,
+_USUAL_INTERVALS = 5  # as is one of up to this many usual intervals
+_REWIND = _SECOND  # a step back of more than this may be a loop,
+_REWIND_RUN = 5  # and is one when this many samples in a row follow it
+_MAX_AT_ONE_STAMP = 64
+
+Event = Sample | str  # a sample to use, or the cause of a restart
+
+
+class Timeline:
+    """One stamp cannot tell a glitch from a gap or a loop, so a doubtful sample awaits the next."""
+
+    def __init__(self, counters: Counters, dimensions: int, max_gap: int) -> None:
+        self._counters, self._d, self.max_gap = counters, dimensions, max_gap
+        self._ahead: Sample | None = None
+        self._behind: list[Sample] = []
+        self._forget()
+
+    @property
+    def waiting(self) -> int:
+        return len(self._behind) + (self._ahead is not None)
+
+    def push(self, sample: Sample) -> list[Event]:
+        """Return what may now be used, in order."""
+        if not self._stamps:
+            return self.accept(sample)
+        step = sample.stamp - self._stamps[-1]
+        if step < 0:
+            return self._push_behind(sample)
+        if self._behind:
+            self._drop_behind()
+        if step == 0:
+            return self._push_repeat(sample)
+        if self._ahead:
+            if sample.stamp >= self._ahead.stamp:
+                return self.finish() + self.push(sample)
+            self._counters.report("future", self._offset(self._ahead))
+            self._ahead = None
+        if step <= _NEAR or self._is_believable(sample, step):
+            return self._advance(sample)
+        self._ahead = sample
+        return []
+
+    def finish(self) -> list[Event]:
+        """Decide on the samples that wait: nothing has contradicted one that is ahead."""
+        self._drop_behind()
+        ahead, self._ahead = self._ahead, None
+        return self._advance(ahead) if ahead else []
+
+    def accept(self, sample: Sample) -> list[Event]:
+        """Record a sample as used."""
+        if not self._stamps:
+            self._start = sample.stamp
+        self._stamps.append(sample.stamp)
+        self._at_last = [sample]
+        self._reached[sample.sensor] = sample.stamp
+        return [sample]
+
+    def _forget(self) -> None:
+        self._stamps: deque[int] = deque(maxlen=HISTORY)
+        self._reached: dict[int, int] = {}  # by sensor
+
+    def _is_believable(self, sample: Sample, step: int) -> bool:
+        before = self._at_last[-1].received
+        if sample.received is not None and before is not None:
+            silence = sample.received - before
+            if 2 * silence >= step:
+                return True
+        intervals = len(self._stamps) - 1
+        usual = (self._stamps[-1] - self._stamps[0]) / intervals if intervals else _NEAR
+        return step <= min(_USUAL_INTERVALS * usual, self.max_gap)
+
+    def _advance(self, sample: Sample) -> list[Event]:
+        if sample.stamp - self._stamps[-1] <= self.max_gap:
+            return self.accept(sample)
+        self._forget()
+        return ["restart_gap", *self.accept(sample)]
+
+    def _push_repeat(self, sample: Sample) -> list[Event]:
+        position = tuple(sample.position[: self._d])
+        for used in self._at_last:
+            if used.sensor == sample.sensor and tuple(used.position[: self._d]) == position:
+                self._counters.report("duplicate")
+                return []
+        self._at_last = [*self._at_last[-_MAX_AT_ONE_STAMP:], sample]
+        return [sample]
+
+    def _push_behind(self, sample: Sample) -> list[Event]:
+        if self._behind and sample.stamp < self._behind[-1].stamp:
+            self._drop_behind()
+        if not self._behind:
+            # A sensor that merely lags the others has not gone back in its own time.
+            went_back = sample.stamp < self._reached.get(sample.sensor, sample.stamp)
+            far = self._stamps[-1] - sample.stamp > _REWIND or sample.stamp <= self._start
+            if not (went_back and far):
+                self._counters.report("late", self._offset(sample))
+                return []
+        self._behind.append(sample)
+        if len(self._behind) < _REWIND_RUN:
+            return []
+        run, self._behind = self._behind, []
+        events: list[Event] = [*self.finish(), "restart_rewind"]
+        self._forget()
+        return events + [event for held in run for event in self.push(held)]
+
+    def _drop_behind(self) -> None:
+        if self._behind:
+            self._counters.report("late", self._offset(self._behind[0]), len(self._behind))
+            self._behind = []
+
+    def _offset(self, sample: Sample) -> str:
+        return f"{(sample.stamp - self._stamps[-1]) / 1e9:+.3f} s from the last one used"
