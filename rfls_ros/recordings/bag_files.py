@@ -13,6 +13,7 @@ METADATA = "metadata.yaml"
 
 _MAGICS = (mcap_storage.MAGIC, sqlite_storage.MAGIC, b"#ROSBAG V", ZSTD_MAGIC)
 _PART = re.compile(r"(.*?)(?:_([0-9]+))?\.(?:db3|mcap|bag)(\.zstd|\.active)?", re.IGNORECASE)
+_FILE_LIST = re.compile(r"relative_file_paths:( *\[[^\[\]]*\]|(?: *\n *- .*)+)")
 _MAX_METADATA = 16 << 20
 
 
@@ -73,22 +74,27 @@ def open_storage(source: Path, scratch: Path) -> Storage | None:
 
 def _listed(folder: Path) -> list[Path]:
     """The files that the metadata names; none if it is absent or broken."""
-    import yaml
-
     metadata = folder / METADATA
     if not metadata.is_file() or metadata.stat().st_size > _MAX_METADATA:
         return []
-    try:
-        content = yaml.load(metadata.read_bytes(), yaml.BaseLoader)
-        names = content["rosbag2_bagfile_information"]["relative_file_paths"]
-        listed = list(dict.fromkeys(folder / Path(name).name for name in names))
-    except (OSError, yaml.YAMLError, LookupError, TypeError, RecursionError):
-        return []
+    listed = list(dict.fromkeys(folder / Path(name).name for name in _file_names(metadata)))
     # Metadata that was itself cut off, or written before the last split, lists too few.
     series = {match[1] for part in listed if (match := _PART.fullmatch(part.name))}
     later = [part for key, part in _numbered(folder) if key[0] in series and key[1] >= len(listed)]
     known = {part.name.removesuffix(".zstd") for part in listed}
     return listed + [part for part in later if part.name.removesuffix(".zstd") not in known]
+
+
+def _file_names(metadata: Path) -> list[str]:
+    """Parse that one entry alone: the rest is long, and differs between ROS versions."""
+    import yaml
+
+    entry = _FILE_LIST.search(metadata.read_text(encoding="utf-8", errors="replace"))
+    try:
+        names = yaml.load(entry[1], yaml.BaseLoader) if entry else []
+    except (yaml.YAMLError, RecursionError):
+        return []
+    return [name for name in names if isinstance(name, str)] if isinstance(names, list) else []
 
 
 def _found(folder: Path) -> list[Path]:

@@ -17,12 +17,17 @@ from rfls_ros.recordings.storage import Block, Piece, Storage
 
 MALFORMED = (struct.error, ValueError, KeyError, OverflowError)
 
+_MAX_TRUE_ZEROS = 1024  # more than an Odometry can end in
+
 
 class Chunk(NamedTuple):
     """Messages of any channel. Their offsets and times are as in a `Block`."""
 
     block: Block
     channels: Integers
+
+
+_NOTHING = Chunk(Block.of([], []), np.empty(0, np.int64))
 
 
 class Place(NamedTuple):
@@ -33,6 +38,10 @@ class Place(NamedTuple):
 
 
 class ChunkedStorage(Storage):
+    """A format supplies `_start`, `_read_index` and `_read_chunk`."""
+
+    _start: int  # the offset of the first record
+
     def __init__(self, path: Path, source: Path) -> None:
         super().__init__(path, source)
         with path.open("rb") as file:
@@ -43,6 +52,7 @@ class ChunkedStorage(Storage):
             except MALFORMED:
                 self.channels.clear()
                 self._places = []
+                self.size = _written_size(file, self.size)
                 self.warn_damaged()
             self._places = sorted(self._places or self._scan(file), key=lambda place: place.offset)
         self._used = {key for place in self._places for key, n in place.counts.items() if n}
@@ -85,8 +95,6 @@ class ChunkedStorage(Storage):
         """Read what is there of `size` bytes, without trusting `size`."""
         return file.read(max(min(size, self.size - file.tell()), 0))
 
-    _start: int  # the offset of the first record
-
     def _read_index(self, file: BinaryIO) -> list[Place]:
         """Fill `channels` and list the chunks; an empty list asks for a scan."""
         raise NotImplementedError
@@ -96,4 +104,11 @@ class ChunkedStorage(Storage):
         raise NotImplementedError
 
 
-_NOTHING = Chunk(Block.of([], []), np.empty(0, np.int64))
+def _written_size(file: BinaryIO, size: int) -> int:
+    """Without the zeros that a power cut leaves, which would pass for a message's last numbers."""
+    end, kept = size, b""
+    while end and not kept:
+        start = file.seek(max(end - (1 << 20), 0))
+        kept = file.read(end - start).rstrip(b"\0")
+        end = start + len(kept)
+    return end if size - end > _MAX_TRUE_ZEROS else size

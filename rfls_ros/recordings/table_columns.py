@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 from rfls_ros.recordings.messages import POSITION_BLOCK
@@ -69,20 +70,24 @@ class Header:
     def __init__(self, cells: Sequence[str]) -> None:
         self.cells = [cell.strip() for cell in cells]
         self.names = [read_name(cell) for cell in cells]
+        self._is_plotjuggler = "__time" in map(str.lower, self.cells)
         self._columns: dict[str, list[int]] = {}
         for column, name in enumerate(self.names):
             self._columns.setdefault(name.key, []).append(column)
 
     def positions(self) -> list[Position]:
         """Every group of columns that could be a position. Repeated names give several."""
-        found = {}
+        found: list[Position] = []
         for key, columns in self._columns.items():
-            for axes in _AXES:
-                for before, after in _around(key, axes.first):
-                    for position in self._groups(columns, before, after, axes):
-                        found[position.columns] = position
-        return sorted(found.values(), key=lambda position: position.columns)
+            readings = (
+                self._groups(columns, before, after, axes)
+                for axes in _AXES
+                for before, after in _around(key, axes.first)
+            )
+            found += next(filter(None, readings), [])
+        return sorted(found, key=lambda position: position.columns)
 
+    @cached_property
     def clocks(self) -> list[Clock]:
         """The likeliest time columns of the whole table."""
         for column, cell in enumerate(self.cells):
@@ -118,7 +123,7 @@ class Header:
         ]
         complete = [tuple(c for c in layout if c is not None) for layout in layouts]
         return Extras(
-            find("headerframeid", "frameid"),
+            find("headerframeid"),  # a bare frame_id is as often the number of a video frame
             find("childframeid", "target"),
             find("statusstatus"),
             next((layout for layout in complete if len(layout) == 9), ()),
@@ -127,7 +132,7 @@ class Header:
     def topic_of(self, position: Position) -> str:
         """The topic in a name such as /odom/pose/pose/position/x; empty in a plain table."""
         path = self.cells[position.columns[0]].rpartition("/")[0]
-        if not path or not (path.startswith("/") or "__time" in map(str.lower, self.cells)):
+        if not path or not (path.startswith("/") or self._is_plotjuggler):
             return ""
         ancestor = path
         while ancestor.strip("/"):

@@ -80,7 +80,7 @@ def _plain(table: Table, header: Header) -> Source:
     if not any(position.certain for position in found):
         raise InputError(
             f"{table.path}: no columns are named as a position; if these are one, add:"
-            + _choices(header, header.clocks()[:1], found)
+            + _choices(header, header.clocks[:1], found)
         )
     return _source(table, header, _only(table, header, found))
 
@@ -90,14 +90,14 @@ def _only(table: Table, header: Header, found: list[Position]) -> Position:
     if len(likely) > 1:
         raise InputError(
             f"{table.path} has several sets of position columns; choose one:"
-            + _choices(header, header.clocks()[:1], likely)
+            + _choices(header, header.clocks[:1], likely)
         )
     return likely[0]
 
 
 def _source(table: Table, header: Header, position: Position) -> Source:
     topic = header.topic_of(position)
-    clocks, stamp = header.clocks(), header.header_stamp(topic)
+    clocks, stamp = header.clocks, header.header_stamp(topic)
     if stamp:
         is_receive_time = len(clocks) == 1 and not set(clocks[0].columns) & set(stamp.columns)
         received = clocks[0] if is_receive_time and clocks[0].usual else None
@@ -163,7 +163,7 @@ def _given(table: Table, header: Header, words: Sequence[str]) -> Source:
         raise InputError(f"--columns {','.join(words)!r:.200} needs both lat= and lon=, or neither")
     position = Position(columns, any(roles[:2]))
     topic = header.topic_of(position) if header.cells else ""
-    known = [*header.clocks(), header.header_stamp(topic)]
+    known = [*header.clocks, header.header_stamp(topic)]
     clock = next((clock for clock in known if clock and clock.columns == stamp), Clock(stamp))
     is_message = any(found.columns[:2] == columns[:2] for found in header.positions())
     return Source(topic, position, clock, None, header.extras(topic) if is_message else Extras())

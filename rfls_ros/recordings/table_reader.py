@@ -39,6 +39,7 @@ class TableRecording:
         self._sources = choose_sources(self._table, self._header, topics, columns)
         self.topics = tuple(source.topic for source in self._sources)
         self.types = tuple(source.type for source in self._sources)
+        self._least_cells = _least_cells(self._table, self._sources[0])
         self._parsers = [self._parser(source, time_unit) for source in self._sources]
         self._warned: set[str] = set()
         self._progress = 0.0
@@ -50,7 +51,8 @@ class TableRecording:
                 batch, faults = self._parse(rows)
             if faults := misshapen + faults:
                 self._warn("rows", f"{faults[0]}; rows that cannot be read are skipped and counted")
-            if self._table.file.guessed and not "".join(batch.keys or ()).isascii():
+            names = chain(batch.keys or (), batch.frames or ())
+            if self._table.file.guessed and not all(map(str.isascii, names)):
                 self._warn("encoding", "which is not UTF-8, is read as Windows-1252")
             self._progress = min(self._table.file.bytes_read / size, 1.0)
             yield replace(batch, unreadable=batch.unreadable + len(misshapen))
@@ -105,7 +107,7 @@ class TableRecording:
         table = self._table
         if len(cells) < table.width and (table.delimiter == " " or table.file.unended):
             return False
-        if len(cells) < 3 or "".join(cells[table.width :]).strip():
+        if len(cells) < self._least_cells or "".join(cells[table.width :]).strip():
             return False
         cells[:] = islice(chain(cells, [""] * table.width), table.width)
         return True
@@ -138,6 +140,13 @@ class TableRecording:
         if kind not in self._warned:
             self._warned.add(kind)
             warnings.warn(f"{self._table.path}, {message}", stacklevel=2)
+
+
+def _least_cells(table: Table, source: Source) -> int:
+    """Empty cells may be left out at a row's end, but not a position's that other rows have."""
+    if source.topic:
+        return 2
+    return min(max(*source.position.columns, *source.stamp.columns) + 1, len(table.first_row))
 
 
 def _own(rows: list[Row], source: Source) -> list[Row]:

@@ -8,6 +8,7 @@ from itertools import chain, islice
 from pathlib import Path
 
 from rfls_ros.errors import InputError
+from rfls_ros.recordings.table_names import read_name
 from rfls_ros.recordings.table_numbers import is_number
 from rfls_ros.recordings.table_stamps import is_time
 from rfls_ros.recordings.text_file import TextFile
@@ -20,7 +21,7 @@ Row = tuple[int, list[str]]  # a line's number and its cells
 _DELIMITERS = ",;\t|"
 _SPACES = " "
 _SAMPLE_CHARACTERS = 2_000_000
-_COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|%|//)")  # but not a spreadsheet's #VALUE!
+_COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|%|//|```)")  # but not a spreadsheet's #VALUE!
 _END = "\uffff"  # no character: a last line, which only an unclosed quote can swallow
 
 
@@ -61,7 +62,7 @@ class Table:
 
     def _uncommented(self, lines: Iterable[str]) -> Iterator[str]:
         for line in lines:
-            yield "\n" if _COMMENT.match(line) else line.replace("\0", "\ufffd") + "\n"
+            yield "\n" if _COMMENT.match(line) else line + "\n"
 
     def _unclosed(self, number: int, cells: list[str]) -> Iterator[Row]:
         if cells[-1].count("\n") > 1:
@@ -76,7 +77,7 @@ class Table:
         lines, size = [], 0
         for number, line in enumerate(self.file.lines(), 1):
             if line.strip():
-                lines.append((number, line.replace("\0", "\ufffd")))
+                lines.append((number, line))
                 size += len(line)
                 if max(map(line.count, _DELIMITERS)) >= MAX_COLUMNS:
                     raise self._too_wide(number)
@@ -155,9 +156,13 @@ def _structure(
     number, names = header
     following = next(row for row in rows if row[0] > number)
     if following in texts and _are_units(following[1]) and len(following[1]) == len(names):
-        number, units = following[0], [unit.strip("[]() ") for unit in following[1]]
-        names = [f"{n} ({unit})" if unit else n for n, unit in zip(names, units, strict=True)]
+        number, units = following[0], [unit.strip("[]()- ") for unit in following[1]]
+        names = [_with_unit(*pair) for pair in zip(names, units, strict=True)]
     return names, number + 1, len(names)
+
+
+def _with_unit(name: str, unit: str) -> str:
+    return f"{name} ({unit})" if unit and not read_name(name).unit else name
 
 
 def _are_units(cells: list[str]) -> bool:

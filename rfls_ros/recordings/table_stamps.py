@@ -59,7 +59,8 @@ def detect_unit(cells: Sequence[str], mark: str | None, usual: str | None, where
     if all(len(text.partition(".")[2]) == 9 for text in texts):
         return "s"
     fractional = any("." in text for text in texts)
-    if step < _RELATIVE_STEPS[1] and (usual == "s" or (fractional and step >= _RELATIVE_STEPS[0])):
+    like_seconds = fractional and not 0 < step < _RELATIVE_STEPS[0]
+    if step < _RELATIVE_STEPS[1] and (usual == "s" or like_seconds):
         return "s"
     if usual == "ns" and not fractional:
         return "ns"

@@ -24,11 +24,12 @@ _PACKED = {
     ): "is a spreadsheet or an archive: save or unpack it as text",
     (b"\x1f\x8b", b"BZh9", b"\xfd7zXZ"): "is compressed: unpack it first",
 }
+_CONTROL = re.compile(rb"[\x01-\x08\x0e-\x19\x1c-\x1f]|\0+")
 _UNDECODED = re.compile("[\udc80-\udcff]")
 
 
 class TextFile:
-    """The lines of a file. Those that are not Unicode are read as Windows-1252."""
+    """The lines of a file. Bytes that are not UTF-8 are read as Windows-1252."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -46,7 +47,8 @@ class TextFile:
                 rest, count = "", 0
                 while block := stream.read(_BLOCK):
                     self.bytes_read = raw.tell()
-                    lines = (rest + block.replace("\ufeff", "")).split("\n")
+                    # Joined files keep their byte-order marks; a power cut leaves zeros.
+                    lines = (rest + block.replace("\ufeff", "").replace("\0", " ")).split("\n")
                     if len(lines[0]) > MAX_LINE:
                         raise InputError(
                             f"{self.path}, line {count + 1}: longer than the limit of "
@@ -56,7 +58,7 @@ class TextFile:
                     rest = lines.pop()
                     count += len(lines)
                     yield from lines if plain else map(self._repaired, lines)
-        if rest := rest.rstrip("\x1a\0"):  # the end mark of DOS; the zeros a power cut leaves
+        if rest := rest.rstrip("\x1a "):  # without the end mark of DOS
             self.unended = True
             yield self._repaired(rest)
 
@@ -71,7 +73,7 @@ class TextFile:
         even, odd = start[::2].count(0), start[1::2].count(0)
         if abs(even - odd) > len(start) / 4:
             return "utf-16-be" if even > odd else "utf-16-le"
-        if 0 in start[:256]:
+        if len(_CONTROL.findall(start)) > len(start) / 20:
             raise InputError(f"{self.path} holds binary data of a kind that rfls does not read")
         return "utf-8"
 
@@ -79,4 +81,9 @@ class TextFile:
         if not _UNDECODED.search(line):
             return line
         self.guessed = True
-        return line.encode("utf-8", "surrogateescape").decode("cp1252", "replace")
+        return _UNDECODED.sub(_as_windows, line)
+
+
+def _as_windows(match: re.Match[str]) -> str:
+    byte = match[0].encode("utf-8", "surrogateescape")
+    return byte.decode("cp1252", "ignore") or byte.decode("latin-1")

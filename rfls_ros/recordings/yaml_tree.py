@@ -62,6 +62,7 @@ def is_empty(node: Any) -> bool:
 
 
 def _spaced(line: str) -> str:
+    line = line.replace("\xa0", " ")  # as copied from a web page
     content = line.strip(" \t")
     if not content or content.startswith("#"):
         return ""
