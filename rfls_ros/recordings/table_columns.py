@@ -123,7 +123,7 @@ class Header:
         ]
         complete = [tuple(c for c in layout if c is not None) for layout in layouts]
         return Extras(
-            find("headerframeid"),  # a bare frame_id is as often the number of a video frame
+            find("headerframeid", "frameid"),
             find("childframeid", "target"),
             find("statusstatus"),
             next((layout for layout in complete if len(layout) == 9), ()),

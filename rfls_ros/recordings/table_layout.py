@@ -9,7 +9,7 @@ from rfls_ros.errors import InputError
 from rfls_ros.recordings.recording import TopicError, choose_topics
 from rfls_ros.recordings.table_columns import Clock, Extras, Header, Position
 from rfls_ros.recordings.table_names import read_name
-from rfls_ros.recordings.table_numbers import parse_numbers
+from rfls_ros.recordings.table_numbers import is_number, parse_numbers
 from rfls_ros.recordings.table_rows import Table
 
 _USAGE = "--columns TIME,X,Y[,Z] or TIME,lat=LATITUDE,lon=LONGITUDE[,ALTITUDE]"
@@ -101,13 +101,22 @@ def _source(table: Table, header: Header, position: Position) -> Source:
     if stamp:
         is_receive_time = len(clocks) == 1 and not set(clocks[0].columns) & set(stamp.columns)
         received = clocks[0] if is_receive_time and clocks[0].usual else None
-        return Source(topic, position, stamp, received, header.extras(topic))
+        return Source(topic, position, stamp, received, _extras(table, header, topic))
     if len(clocks) != 1:
         fault = "several time columns; choose one" if clocks else "no column named as a time; add"
         raise InputError(f"{table.path} has {fault}:{_choices(header, clocks, [position])}")
     is_tum = [name.key for name in header.names[1:]] == ["tx", "ty", "tz", "qx", "qy", "qz", "qw"]
     stamp = clocks[0]._replace(usual="s") if is_tum else clocks[0]
-    return Source(topic, position, stamp, None, header.extras(topic))
+    return Source(topic, position, stamp, None, _extras(table, header, topic))
+
+
+def _extras(table: Table, header: Header, topic: str) -> Extras:
+    """Outside ROS, a frame_id that holds a number counts the frames of a video."""
+    extras = header.extras(topic)
+    if extras.frame is None or header.names[extras.frame].key != "frameid":
+        return extras
+    first = "".join(table.first_row[extras.frame : extras.frame + 1])
+    return extras._replace(frame=None) if is_number(first) else extras
 
 
 def _is_tum(table: Table) -> bool:
@@ -166,7 +175,9 @@ def _given(table: Table, header: Header, words: Sequence[str]) -> Source:
     known = [*header.clocks, header.header_stamp(topic)]
     clock = next((clock for clock in known if clock and clock.columns == stamp), Clock(stamp))
     is_message = any(found.columns[:2] == columns[:2] for found in header.positions())
-    return Source(topic, position, clock, None, header.extras(topic) if is_message else Extras())
+    return Source(
+        topic, position, clock, None, _extras(table, header, topic) if is_message else Extras()
+    )
 
 
 def _axis(table: Table, header: Header, word: str) -> tuple[str, int]:

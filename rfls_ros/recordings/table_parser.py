@@ -38,6 +38,7 @@ class SourceParser:
         self, table: Table, header: Header, source: Source, sample: list[Row], time_unit: str | None
     ) -> None:
         self._table, self._header, self._source = table, header, source
+        self._warned_of_z = False
         clocks = [clock for clock in (source.stamp, source.received) if clock]
         numeric = [*source.position.columns, *source.extras.covariance]
         numeric += [column for clock in clocks for column in clock.columns]
@@ -54,7 +55,12 @@ class SourceParser:
         for axis, column in enumerate(source.position.columns):
             values, failed = parse_numbers(_cells(rows, column), self._marks[column])
             positions[:, axis] = values * self._factors[axis]
-            faults |= dict.fromkeys(failed if axis < 2 else (), column)  # 2D needs no z
+            if axis < 2:
+                faults |= dict.fromkeys(failed, column)
+            elif failed and not self._warned_of_z:  # the row is kept: 2D needs no z
+                self._warned_of_z = True
+                fault = self._fault(rows[failed[0]], column)
+                warnings.warn(f"{self._table.path}, {fault}, and counts as empty", stacklevel=2)
         stamps = self._stamps(source.stamp, rows)
         faults |= {row: source.stamp.columns[0] for row, s in enumerate(stamps) if s is None}
         columns = self._extras(rows)

@@ -266,13 +266,24 @@ def test_what_cannot_be_read_is_refused_with_its_cause(table, content, fault):
         read_all(table(content))
 
 
+def test_a_frame_id_is_a_name_and_not_the_number_of_a_video_frame(table):
+    assert read_all(table("t,frame_id,x,y\n0.5,map,1,2\n")).frames == ["map"]
+    assert read_all(table("t,frame_id,x,y\n0.5,17,1,2\n")).frames is None
+
+
+def test_a_row_with_text_for_z_is_kept_with_a_warning(table):
+    with pytest.warns(UserWarning, match="line 2, column 'z': '5 m' is not a number"):
+        assert math.isnan(read_all(table("t,x,y,z\n0.5,1,2,5 m\n")).positions[0, 2])
+
+
 def test_a_plain_table_has_no_topics(table):
     with pytest.raises(TopicError, match="plain table"):
         read_all(table(CLEAN), "position")
 
 
 def test_every_row_is_accounted_for(table):
-    faulty = f"2.0,abc,1,1\n{HEADER}\n,1,1,1\n#N/A,1,1,1\n2.5,1_0,1,1\n3.0,,NaN,1\n3,5,1,1,1\n3.6,1,2\n4.0,1,2"
+    faulty = f"2.0,abc,1,1\n{HEADER}\n,1,1,1\n#N/A,1,1,1\n2.5,1_0,1,1\n"
+    faulty += "3.0,,NaN,1\n3,5,1,1,1\n3.6,1,2\n4.0,1,2"
     with pytest.warns(UserWarning, match="skipped and counted") as caught:
         batch = read_all(table(CLEAN + faulty))
     assert (batch.stamps.tolist(), batch.unreadable) == ([*STAMPS, 3 * 10**9], 8)
