@@ -1,0 +1,66 @@
+"""The recording and the truth that a subcommand reads."""
+
+import argparse
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from rfls_ros.errors import InputError
+from rfls_ros.recordings.reader import TIME_UNITS, Recording, TopicError, open_recording, read_all
+from rfls_ros.tracking.definitions import DEFINITIONS
+from rfls_ros.tracking.measurements import Batch
+from rfls_ros.tracking.parameters import Parameters, sensors_of
+
+
+def add_recording_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "recording", type=Path, metavar="RECORDING", help="a ROS 2 or ROS 1 bag, CSV or TUM file"
+    )
+    parser.add_argument("--topic", metavar="T", help="the position topic, if there are several")
+    parser.add_argument("--time-unit", choices=TIME_UNITS, help="the unit of a table's stamps")
+    parser.add_argument(
+        "--columns",
+        type=_column_list,
+        metavar="TIME,X,Y[,Z]",
+        help="a table's columns, by name or by number from 1",
+    )
+
+
+def add_truth_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--truth", type=Path, metavar="FILE", help="a recording of the true path")
+    parser.add_argument("--truth-topic", metavar="T", help="its topic, if there are several")
+
+
+@contextmanager
+def open_input(arguments: argparse.Namespace, parameters: Parameters) -> Iterator[Recording]:
+    """Open the recording on the parameters' topics; `--topic` replaces the first of them."""
+    first, *others = (sensor.topic for sensor in sensors_of(parameters))
+
+    def opened(topic: str | None) -> Recording:
+        topics: Sequence[str | None] = [topic, *others]
+        options = {"time_unit": arguments.time_unit, "columns": arguments.columns}
+        return stack.enter_context(open_recording(arguments.recording, topics, **options))
+
+    with ExitStack() as stack:
+        try:
+            recording = opened(arguments.topic or first)
+        except TopicError:
+            # The default topic is nobody's choice, so the recording's only one may stand for it.
+            if arguments.topic or first != DEFINITIONS["measurement.topic"].default:
+                raise
+            recording = opened(None)
+        yield recording
+
+
+def read_truth(arguments: argparse.Namespace) -> Batch:
+    try:
+        return read_all(arguments.truth, arguments.truth_topic)
+    except InputError as error:
+        message = str(error).replace("--topic", "--truth-topic")
+        if "--time-unit" in message or "--columns" in message:
+            message += " (these options do not apply to --truth: name its columns time_s, x, y)"
+        raise InputError(message) from None
+
+
+def _column_list(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",")]
