@@ -57,9 +57,9 @@ class SourceParser:
             positions[:, axis] = values * self._factors[axis]
             if axis < 2:
                 faults |= dict.fromkeys(failed, column)
-            elif failed and not self._warned_of_z:  # the row is kept: 2D needs no z
+            elif (kept := set(failed) - faults.keys()) and not self._warned_of_z:  # 2D needs no z
                 self._warned_of_z = True
-                fault = self._fault(rows[failed[0]], column)
+                fault = self._fault(rows[min(kept)], column)
                 warnings.warn(f"{self._table.path}, {fault}, and counts as empty", stacklevel=2)
         stamps = self._stamps(source.stamp, rows)
         faults |= {row: source.stamp.columns[0] for row, s in enumerate(stamps) if s is None}
