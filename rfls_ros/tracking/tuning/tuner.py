@@ -1,0 +1,141 @@
+"""From a batch of measurements to its tuned parameters."""
+
+import math
+from collections.abc import Callable, Collection
+
+import numpy as np
+
+from rfls_ros.errors import InputError, UnstableToleranceError
+from rfls_ros.estimation.arrays import MAX_LAG, MAX_TOLERANCE, Floats
+from rfls_ros.tracking.measurements import Batch
+from rfls_ros.tracking.parameters import Parameters, sensors_of
+from rfls_ros.tracking.scoring import Truth
+from rfls_ros.tracking.tuning.judge import (
+    Judge,
+    judge_by_reference,
+    judge_by_truth,
+    settled,
+    smooth_quietly,
+)
+from rfls_ros.tracking.tuning.result import DEFAULT_DELAY, Tuning
+from rfls_ros.tracking.tuning.search import Space, search
+from rfls_ros.tracking.tuning.survey import Survey, excerpts, require_samples, survey
+from rfls_ros.tracking.tuning.trials import NAMES, Setting, Trials, tidy
+
+_MARGIN = 1.3  # a chosen tolerance settles even when it is this much larger
+_ALIKE = 1.5  # axes whose variances are within this ratio get one number
+_LEAST_SHARE = 1e-4  # of the largest variance, for an axis without noise
+
+
+def tune_batch(
+    batch: Batch,
+    start: Parameters,
+    fixed: Collection[str] = (),
+    *,
+    truth: Batch | None = None,
+    max_delay: float | None = None,
+    warn: Callable[[str], object],
+    step: Callable[[], object] = lambda: None,
+) -> Tuning:
+    """Tune the values of `start` that are not `fixed`. `step` is called after each trial."""
+    require_one_track(start)
+    whole = survey(batch, start, warn)
+    require_samples(len(whole.stamps), "usable measurements")
+    interval = whole.interval()
+    lag = _longest_lag(whole, start, fixed, max_delay)
+    known = None if truth is None else Truth(truth, start["dimensions"], whole.local_frame)
+    parts = _parts(whole, start, lag, known)
+    judge = judge_by_truth(parts, known) if known else judge_by_reference(parts, interval, step)
+    judge.require_motion()
+
+    base = start.updated({n: v for n, v in _priors(judge, start).items() if n not in fixed})
+    preferred = Setting.of(start)._replace(lag=lag)
+    if "measurement.variance" not in fixed:
+        preferred = preferred._replace(variances=_configured(judge.variances))
+    fast = base.updated({"engine": "window"})
+    trials = Trials(judge, fast, preferred, {n: base[n] for n in fixed if n in NAMES}, step)
+    order, names = start["model.order"], frozenset(fixed)
+    search(trials, Space(preferred, order, interval, whole.message_variance, names))
+    tuned = _first_stable(trials, batch, 1.0 if "tolerance" in fixed else _MARGIN)
+
+    judge = judge_by_truth([whole], known) if known else judge
+    return Tuning(
+        parameters=tuned.updated({"engine": start["engine"]}),
+        score=judge.score(tuned),
+        default_score=judge.score(settled(batch, start.updated({"engine": "window"}))),
+        raw_score=judge.error(judge.measurements),
+        delay=(tuned["lag"] - 1) * interval,
+    )
+
+
+def require_one_track(parameters: Parameters) -> None:
+    if len(sensors_of(parameters)) > 1:
+        raise InputError(
+            "tuning takes one sensor, but sensors.<name> adds more: tune each topic on its own, "
+            "and copy its variance into that sensor's section"
+        )
+    if parameters["targets.enabled"]:
+        raise InputError(
+            "tuning takes one target, but targets.enabled is true: tune on a recording of one "
+            "typical target, and enable targets in the result"
+        )
+
+
+def _longest_lag(
+    whole: Survey, start: Parameters, fixed: Collection[str], max_delay: float | None
+) -> int:
+    interval, lag = whole.interval(), int(start["lag"])
+    seconds = DEFAULT_DELAY if max_delay is None else max_delay
+    allowed = math.floor(min(seconds / interval + 1e-6, MAX_LAG - 1)) + 1
+    if "lag" not in fixed:
+        return min(max(allowed, lag) if max_delay is None else allowed, len(whole.stamps))
+    if max_delay is not None and lag > allowed:
+        raise InputError(
+            f"lag {lag} is a delay of {(lag - 1) * interval:.3g} s at {1 / interval:.3g} Hz, "
+            f"but the most allowed is {max_delay:g} s"
+        )
+    return lag
+
+
+def _parts(whole: Survey, start: Parameters, lag: int, truth: Truth | None) -> list[Survey]:
+    offset = sensors_of(start)[0].time_offset
+
+    def is_useful(part: Batch) -> bool:
+        return truth is None or bool(np.isfinite(truth.at(part.stamps + offset)).any())
+
+    batches = excerpts(whole.batch, lag, is_useful)
+    if len(batches) == 1 and batches[0] is whole.batch:
+        return [whole]
+    return [survey(part, start.updated(whole.setting), lambda _: None) for part in batches]
+
+
+def _priors(judge: Judge, start: Parameters) -> dict[str, float]:
+    """A prior that is too tight for the target would make the first measurements outliers."""
+    needed = {
+        "initial.position_variance": float(judge.variances.max()),
+        "initial.velocity_variance": judge.velocity_variance(),
+    }
+    return {name: tidy(name, value) for name, value in needed.items() if value > start[name]}
+
+
+def _configured(variances: Floats) -> tuple[float, ...]:
+    if variances.max() <= _ALIKE * variances.min():
+        variances = np.full_like(variances, variances.mean())
+    variances = np.maximum(variances, _LEAST_SHARE * variances.max())
+    return tuple(tidy("measurement.variance", value) for value in variances.tolist())
+
+
+def _first_stable(trials: Trials, batch: Batch, margin: float) -> Parameters:
+    """The best setting that the guard accepts on the whole recording, with a margin."""
+    for setting in trials.ranked():
+        parameters = trials.parameters(setting)
+        try:
+            for tolerance in {setting.tolerance, min(margin * setting.tolerance, MAX_TOLERANCE)}:
+                smooth_quietly(batch, parameters.updated({"tolerance": tolerance}))
+        except UnstableToleranceError:
+            continue
+        return parameters
+    raise InputError(
+        "the fixed tolerance makes the covariance oscillate with every setting tried: "
+        "fix a smaller tolerance or a shorter lag, or leave them to be chosen"
+    )
