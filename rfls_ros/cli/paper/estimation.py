@@ -34,7 +34,7 @@ class _Result(NamedTuple):
     """One tolerance. `fits` holds every trial's fit, by method."""
 
     tolerance: float
-    truth: Floats  # the states of the first trial
+    truth: Floats  # the states, by trial
     guesses: Floats
     fits: dict[str, list[ParameterFit]]
 
@@ -124,14 +124,14 @@ def _experiment(
             )
             fits[name].append(fit)
         bar.update()
-    return _Result(actual.tolerance, states[0], guesses, fits)
+    return _Result(actual.tolerance, states, guesses, fits)
 
 
 def _summarize(result: _Result, report: Report) -> None:
     report.say(
         "",
         f"c = {result.tolerance:g}",
-        "          error: median (quartiles)   median α₁  median α₂  mean iterations",
+        "          error: median (quartiles)  median α₁  median α₂  iterations  state RMSE",
     )
     errors = result.errors()
     for name, alphas in result.estimates().items():
@@ -139,7 +139,9 @@ def _summarize(result: _Result, report: Report) -> None:
         first, second = np.median(alphas, axis=0)
         line = f"  {name:6}  {median:.4f} ({low:.4f} to {high:.4f})  {first:10.4f} {second:10.4f}"
         if fits := result.fits.get(name):
-            line += f" {np.mean([len(fit.history) - 1 for fit in fits]):16.1f}"
+            iterations = np.mean([len(fit.history) - 1 for fit in fits])
+            misses = np.array([fit.states for fit in fits]) - result.truth
+            line += f" {iterations:11.1f} {np.sqrt(np.mean(misses**2)):11.4f}"
             if unfinished := sum(not fit.converged for fit in fits):
                 line += f", {unfinished} stopped at the limit"
         report.say(line)
@@ -186,7 +188,7 @@ def _plot_errors(result: _Result, axes: Any) -> None:
 
 def _plot_states(result: _Result, axes: Any) -> None:
     for component, panel in enumerate(axes):
-        panel.plot(_SHOWN, result.truth[_SHOWN, component], color="black", label="actual")
+        panel.plot(_SHOWN, result.truth[0, _SHOWN, component], color="black", label="actual")
         for name, color, style in (("EM", "tab:red", "-"), ("REM", "tab:blue", "--")):
             estimate = result.fits[name][0].states[_SHOWN, component]
             panel.plot(_SHOWN, estimate, style, color=color, linewidth=1, label=name)

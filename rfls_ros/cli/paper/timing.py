@@ -50,7 +50,7 @@ def run(tolerances: Sequence[float], arguments: argparse.Namespace, report: Repo
     means = seconds.mean(axis=0)
     margins = _margins(seconds)
 
-    report.say(f"Milliseconds to smooth {_SAMPLES} samples: mean of {arguments.trials} trials")
+    report.say(f"CPU milliseconds to smooth {_SAMPLES} samples: mean of {arguments.trials} trials")
     panels = report.figure("seconds.png", 2, len(tolerances)).T
     for tolerance, mean, margin, axes in zip(tolerances, means, margins, panels, strict=True):
         _summarize(tolerance, lags, mean, report)
@@ -78,10 +78,11 @@ def _random_problem(random: np.random.Generator) -> tuple[LinearModel, Floats]:
 
 
 def _time(model: LinearModel, y: Floats, lag: int, tolerance: float, engine: str) -> float:
+    """CPU time, so that other work on the machine does not count."""
     smoother = Smoother(model, np.zeros(2), _PRIOR, lag=lag, tolerance=tolerance, engine=engine)
-    start = time.perf_counter()
+    start = time.thread_time()
     smoother.run(y)
-    return time.perf_counter() - start
+    return time.thread_time() - start
 
 
 def _margins(seconds: Floats) -> Floats:
@@ -108,6 +109,6 @@ def _plot(tolerance: float, lags: range, means: Floats, margins: Floats, axes: A
         for name, color, mean, margin in curves:
             panel.plot(lags, mean, ".-", color=color, label=name)
             panel.fill_between(lags, mean - margin, mean + margin, color=color, alpha=0.2, lw=0)
-        panel.set(xlabel="lag L", ylabel="seconds", yscale=scale)
+        panel.set(xlabel="lag L", ylabel="CPU seconds", yscale=scale)
     axes[0].set_title(f"Mean time with its 95% confidence interval, c = {tolerance:g}")
     axes[0].legend()
