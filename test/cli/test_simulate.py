@@ -71,3 +71,18 @@ def test_a_mistake_gets_a_message_and_no_file(options, message, tmp_path, capsys
     assert simulate(tmp_path / "run.csv", options) == 1
     assert message in capsys.readouterr().err
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("name", ["run.csv", "bag"])
+def test_the_output_can_be_smoothed_against_its_truth(name, tmp_path):
+    recording, track = tmp_path / name, tmp_path / "track.csv"
+    assert simulate(tmp_path / "run.csv", "--samples 400") == 0
+    truth = ["--truth", str(tmp_path / "run_truth.csv")]
+    if name == "bag":
+        pytest.importorskip("rosbags")
+        assert simulate(recording, "--samples 400") == 0
+        truth = ["--topic", "/position", "--truth", str(recording), "--truth-topic", "/truth"]
+    assert main(["smooth", str(recording), "-o", str(track), *truth]) == 0
+    actual = load(tmp_path / "run_truth.csv")[:, 1:]
+    smoothed, raw = (load(path)[:, 1:3] - actual for path in (track, tmp_path / "run.csv"))
+    assert np.linalg.norm(smoothed) < 0.5 * np.linalg.norm(raw)
