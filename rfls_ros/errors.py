@@ -1,5 +1,7 @@
 """The errors a user can cause. Each message names the cause and stands alone."""
 
+_ROS_HINT = "source a ROS 2 installation, or run pip install '.[ros]' in the rfls source folder"
+
 
 class InputError(ValueError):
     """A parameter, an array or a file cannot be used."""
@@ -14,3 +16,12 @@ class UnstableToleranceError(InputError):
 
     def __str__(self) -> str:
         return str(self.args[0])
+
+
+def missing_package(error: ModuleNotFoundError) -> str:
+    """Say how to get an optional package."""
+    package = (error.name or "").partition(".")[0]
+    if package == "rclpy" or package.endswith(("_msgs", "_srvs", "_interfaces")):
+        return f"this needs ROS 2, and {package} is missing: {_ROS_HINT}"
+    package = {"yaml": "PyYAML", "backports": "backports.zstd"}.get(package, package)
+    return f"this needs the Python package {package}: run pip install {package}"

@@ -1,4 +1,5 @@
 import os
+import sys
 from pathlib import Path
 
 import pytest
@@ -9,11 +10,17 @@ settings.load_profile("seeded")
 
 os.environ["MPLBACKEND"] = "Agg"
 
+ROOT = Path(__file__).resolve().parents[1]
+
+# colcon builds out of the source tree. Then it is the installed package that is tested.
+if not list(ROOT.glob("rfls_ros/*/*.so")):
+    sys.path[:] = [entry for entry in sys.path if Path(entry).resolve() != ROOT] + [str(ROOT)]
+
 
 @pytest.fixture(scope="session")
 def shared():
     """The folder of reference vectors and real recordings, which is not part of the project."""
-    folder = Path(os.environ.get("RFLS_SHARED", Path(__file__).resolve().parents[2] / "shared"))
+    folder = Path(os.environ.get("RFLS_SHARED", ROOT.parent / "shared"))
     if not (folder / "vectors").is_dir():
         pytest.skip("needs the reference vectors and recordings: set RFLS_SHARED to their folder")
     return folder

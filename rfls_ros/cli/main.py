@@ -8,7 +8,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from rfls_ros.errors import InputError
+from rfls_ros.errors import InputError, missing_package
 
 # Each is a module here with `add_arguments(parser)` and `run(arguments)`, imported only when used.
 _COMMANDS = {
@@ -20,22 +20,23 @@ _COMMANDS = {
     "simulate": "draw a worst-case recording, with its truth",
     "paper": "run the paper's experiments",
 }
-_ROS_HINT = "source a ROS 2 installation, or run pip install '.[ros]' in the rfls source folder"
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run `rfls` and return its exit status."""
     words = list(sys.argv[1:] if argv is None else argv)
+    split = words.index("--ros-args") if "--ros-args" in words else len(words)
+    words, for_ros = words[:split], argparse.Namespace(ros_arguments=words[split:])
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
-            arguments = _parser(words[0] if words else "").parse_args(words)
+            arguments = _parser(words[0] if words else "").parse_args(words, for_ros)
             arguments.run(arguments)
     except InputError as error:
         return _fail(str(error))
     except ModuleNotFoundError as error:
-        return _fail(_missing_package(error))
+        return _fail(missing_package(error))
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
@@ -61,14 +62,6 @@ def _parser(chosen: str) -> argparse.ArgumentParser:
             module.add_arguments(command)
             command.set_defaults(run=module.run)
     return parser
-
-
-def _missing_package(error: ModuleNotFoundError) -> str:
-    package = (error.name or "").partition(".")[0]
-    if package == "rclpy" or package.endswith(("_msgs", "_srvs", "_interfaces")):
-        return f"this needs ROS 2, and {package} is missing: {_ROS_HINT}"
-    package = {"yaml": "PyYAML"}.get(package, package)
-    return f"this needs the Python package {package}: run pip install {package}"
 
 
 def _show_warning(message: Warning | str, *_: object, **__: object) -> None:

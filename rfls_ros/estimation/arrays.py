@@ -1,13 +1,14 @@
 """Array types, and the checks that stand between a caller's arrays and the numerical code."""
 
 from numbers import Integral, Real
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from rfls_ros.errors import InputError
 
-Floats = NDArray[np.float64]
+Floats = NDArray[Any]  # of float64, which NumPy's annotations lose in most operations
 Integers = NDArray[np.int64]
 
 MAX_LAG = 10_000

@@ -35,7 +35,6 @@ class TrackKernel {
 template <int Order, int D>
 class SingerKernel final : public TrackKernel {
   static constexpr int n = Order * D;
-  static constexpr double kMisfitCap = 100;
 
  public:
   explicit SingerKernel(int lag) : lag_(lag), apart_(lag) {}
@@ -105,10 +104,11 @@ class SingerKernel final : public TrackKernel {
       }
       S = S + Q.at[0][0] * Matrix<D>::identity() + R;
       const double plain = squared_distance(y - predicted, S);
-      const auto verdict = settings.soft ? verdict_.next(y - predicted, S, plain, dt) : Verdict<D>{};
+      Verdict<D> verdict;
+      if (settings.soft) verdict = verdict_.next(y - predicted, S, plain, dt);
       if (verdict.has_jumped(settings.max_duration)) return kJumped;
       verdict_ = verdict;
-      misfit += plain < kMisfitCap ? plain : kMisfitCap;
+      misfit += std::min(Verdict<D>::kGross, plain);
     }
     started_ = true;
     weight = verdict_.weight;

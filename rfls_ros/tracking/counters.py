@@ -2,7 +2,7 @@
 
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 # received = estimates + the drops + what is still pending.
 DROPS = {
@@ -37,9 +37,21 @@ _WARN_ONCE = ("bad_covariance", "zero_stamp")
 _WARNING_PERIOD = 10.0  # seconds between warnings of one cause
 
 
+def summary(counts: Mapping[str, int]) -> list[str]:
+    """The totals, then a line for each cause that occurred."""
+    dropped, restarts = (sum(counts.get(c, 0) for c in causes) for causes in (DROPS, RESTARTS))
+    totals = (
+        f"read {counts['received']}, used {counts['estimates']}, dropped {dropped}, "
+        f"restarts {restarts}"
+    )
+    return [totals] + [f"{c} {counts[c]} ({text})" for c, text in CAUSES.items() if counts.get(c)]
+
+
 class Counters:
     def __init__(self, warn: Callable[[str], object]) -> None:
         self.counts: Counter[str] = Counter()
+        self.misfit = 0.0  # the sum of the normalised squared innovations, per axis
+        self.innovations = 0
         self._warn = warn
         self._quiet_until: dict[str, float] = {}
 

@@ -160,7 +160,7 @@ _ALL = (
                "The child_frame_id of the outputs; with several targets, their key is used.",
                live=True),
     Definition("outputs.path_length", "integer", 1000, "Most poses in ~/path.",
-               (1, 100_000), live=True),
+               (1, 10_000), live=True),
     Definition("outputs.tf", "text", "none", "Which estimate to broadcast on /tf.",
                choices=("none", "smoothed", "latest"), live=True),
 )

@@ -9,15 +9,13 @@ from rfls_ros.estimation.arrays import Floats
 from rfls_ros.estimation.augmented import AugmentedEngine
 from rfls_ros.estimation.block import BlockEngine
 from rfls_ros.estimation.engine import Estimate, Gaussian, Matrices, compiled, warn_of_fallback
-from rfls_ros.tracking.outliers import Verdict
+from rfls_ros.tracking.outliers import GROSS, Verdict, squared_distance
 from rfls_ros.tracking.parameters import Parameters
 from rfls_ros.tracking.singer import discretize, noise_density
 
 # What a step did. After JUMPED or FAILED the measurement was not taken, and the same call gives
 # the same answer: JUMPED wants a flush and a new start, FAILED a new start.
 QUIET, DELIVERED, JUMPED, FAILED = range(4)
-
-_MISFIT_CAP = 100.0
 
 
 class Settings(NamedTuple):
@@ -44,7 +42,7 @@ class Kernel(Protocol):
     """Positions may have further coordinates; a covariance is d×d numbers, by rows."""
 
     weight: float  # of the last measurement
-    misfit: float  # the sum of squared Mahalanobis innovations, each capped
+    misfit: float  # the sum of squared Mahalanobis innovations, each capped at GROSS
 
     def configure(self, settings: Settings) -> None: ...
 
@@ -136,7 +134,7 @@ class DenseKernel:
             if verdict.has_jumped(settings.max_duration):
                 return JUMPED
             self._verdict = verdict
-            self.misfit += min(innovation @ np.linalg.solve(S, innovation), _MISFIT_CAP)
+            self.misfit += min(squared_distance(innovation, S), GROSS)
             engine.advance(A, Q)
         self.weight = self._verdict.weight
         stay = np.eye(engine.states)

@@ -60,7 +60,7 @@ class Batch:
 
     def __iter__(self) -> Iterator[Measurement]:
         count = len(self)
-        covariances = [None] * count
+        covariances: Sequence[Sequence[float] | None] = [None] * count
         if self.covariances is not None:
             covariances = self.covariances.reshape(count, 9).tolist()
         if self.has_covariance is not None:

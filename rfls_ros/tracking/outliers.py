@@ -15,6 +15,10 @@ OUTLIER_WEIGHT = 0.25  # a measurement with less weight is reported as an outlie
 MIN_RUN = 5  # gross outliers in a row, at the least, before a restart
 
 
+def squared_distance(vector: Floats, covariance: Floats) -> float:
+    return float(vector @ np.linalg.solve(covariance, vector))
+
+
 @dataclass(frozen=True)
 class Verdict:
     """The weight of the last measurement, and what the rule remembers for the next."""
@@ -34,13 +38,8 @@ class Verdict:
         """
         change = innovation - self.drift
         slack = SLACK * (self.drift @ self.drift) * np.eye(len(S))
-        distance = max(
-            INLIER,
-            min(
-                innovation @ np.linalg.solve(S, innovation),
-                change @ np.linalg.solve(S + slack, change),
-            ),
-        )
+        nearest = min(squared_distance(innovation, S), squared_distance(change, S + slack))
+        distance = max(INLIER, nearest)
         gross = distance > GROSS
         leapt = gross and (self.leapt or distance > LEAP * self.distance)
         weight = INLIER / distance
@@ -48,7 +47,7 @@ class Verdict:
             weight = min(weight * GROSS / distance, self.weight)
         return Verdict(
             drift=self.drift + FOLLOW * weight * change,
-            weight=float(weight),
+            weight=weight,
             distance=distance,
             leapt=leapt,
             run=self.run + 1 if gross else 0,

@@ -33,6 +33,10 @@ class Sensor(NamedTuple):
     use_message_covariance: bool
     time_offset: int  # nanoseconds
 
+    @property
+    def subscription(self) -> tuple[str, str, str]:
+        return self.topic, self.type, self.reliability
+
 
 class Parameters(Mapping[str, Any]):
     """Every parameter by its dotted name: the given values, checked, over the defaults.

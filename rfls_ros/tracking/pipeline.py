@@ -43,7 +43,7 @@ class Pipeline:
         check_engine(parameters)
         self.counters = Counters(warn)
         self.intake = Intake(parameters, self.counters, max_stamp)
-        self.on_step: Callable[[Target, Sample], None] | None = None
+        self.on_step: Callable[[Target], None] | None = None
         self._strict = strict
         self._set(parameters)
         self._start_anew()
@@ -97,7 +97,7 @@ class Pipeline:
 
     def gather(self, states: list[State]) -> Track:
         track = track_of(states, self.parameters["model.order"], self.parameters["dimensions"])
-        return replace(track, keys=[state.key for state in states]) if self._keyed else track
+        return replace(track, keys=[state.key for state in states]) if self.keyed else track
 
     def label(self, track: Track) -> Track:
         """Add the frames, the counts so far and, for GPS input, latitude and longitude."""
@@ -112,11 +112,11 @@ class Pipeline:
 
     def _set(self, parameters: Parameters) -> None:
         self.parameters = parameters
-        self._keyed: bool = parameters["targets.enabled"]
+        self.keyed: bool = parameters["targets.enabled"]
         self._sensors = len(sensors_of(parameters))
         self._window = round(parameters["reorder_window"] * 1e9)
         self._patience = patience(parameters)
-        self.allows_bulk = self._strict and self._sensors == 1 and not self._keyed
+        self.allows_bulk = self._strict and self._sensors == 1 and not self.keyed
 
     def _start_anew(self) -> None:
         self.targets: dict[str, Target] = {}
@@ -139,7 +139,7 @@ class Pipeline:
         return [state for measurement in measurements for state in self._admit(measurement)]
 
     def _route(self, sample: Sample) -> list[State]:
-        if not self._keyed:
+        if not self.keyed:
             self._now = sample.received or 0
             return (self.targets.get("") or self._add_target("")).push(sample)
         self._now = self._clock(sample)
@@ -166,10 +166,10 @@ class Pipeline:
         self.targets[key], self._seen[target] = target, self._now
         return target
 
-    def _stepped(self, target: Target, sample: Sample) -> None:
+    def _stepped(self, target: Target) -> None:
         self._seen[target] = self._now
         if self.on_step:
-            self.on_step(target, sample)
+            self.on_step(target)
 
     def _expire(self, now: int) -> list[State]:
         self._expired_at = now

@@ -93,7 +93,7 @@ class Guard:
         return np.array([dts]), np.array([noise])
 
     def _assess(self, dts: Floats, noise: Floats) -> None:
-        """Each row is one look. Its conditions are rounded to a grid, so that they seldom change."""
+        """Each row is one look. Its conditions are rounded to a grid, so they seldom change."""
         if self._parameters["tolerance"] == 0 and self._strict:
             return
         usual = np.sort(dts, axis=1)[:, : dts.shape[1] * 7 // 8]  # without the dropouts

@@ -20,10 +20,10 @@ from rfls_ros.tracking.track import State, Track
 
 def patience(parameters: Parameters) -> int:
     """The nanoseconds without a measurement that end a track."""
-    seconds = parameters["max_gap"]
+    seconds: float = parameters["max_gap"]
     if parameters["targets.enabled"]:
         seconds = min(seconds, parameters["targets.timeout"])
-    return int(round(seconds * 1e9))
+    return round(seconds * 1e9)
 
 
 class Target:
@@ -34,7 +34,7 @@ class Target:
         parameters: Parameters,
         counters: Counters,
         key: str,
-        on_step: Callable[["Target", Sample], None],
+        on_step: Callable[["Target"], None],
         *,
         strict: bool,
     ) -> None:
@@ -45,6 +45,8 @@ class Target:
         self.guard = Guard(parameters, counters, strict=strict)
         self.timeline = Timeline(counters, self._d, patience(parameters))
         self.last_stamp: int | None = None  # None between tracks
+        self.delay = self.theta = 0.0  # seconds and θ, of the last estimate in full flow
+        self._misfit = 0.0
         self._last: tuple[int, Sequence[float], float]
         self._window: deque[tuple[int, Sequence[float], float]] = deque()  # stamp, position, weight
         self.configure(parameters)
@@ -91,10 +93,11 @@ class Target:
         means, covariances = np.empty((count, n)), np.empty((count, n, n))
         taken, written = self.kernel.run(dts, positions, noise, weights, means, covariances, thetas)
         self.guard.observe_many(dts[:taken], noise[: max(taken, 1)])
+        self._count_misfit(taken)
         self._counters.counts.update(
             estimates=written, outlier=int((weights[:taken] < OUTLIER_WEIGHT).sum())
         )
-        rows = [stamps[:taken], positions[:taken], weights[:taken]]
+        rows: list[Floats] = [stamps[:taken], positions[:taken], weights[:taken]]
         if self._window:
             earlier = zip(*self._window, strict=True)
             rows = [np.concatenate(pair) for pair in zip(earlier, rows, strict=True)]
@@ -134,13 +137,20 @@ class Target:
             self._restart("restart_jump" if status == JUMPED else "restart_numerical", states)
             self._step(sample, states)
             return
+        self._count_misfit(self.last_stamp is not None)
         self.last_stamp, self._last = stamp, (stamp, position, self.kernel.weight)
         self._window.append(self._last)
         if self._last[2] < OUTLIER_WEIGHT:
             self._counters.counts["outlier"] += 1
         if status == DELIVERED:
-            states.append(self._deliver())
-        self._on_step(self, sample)
+            states.append(state := self._deliver())
+            self.delay, self.theta = (stamp - state.stamp) / 1e9, state.theta
+        self._on_step(self)
+
+    def _count_misfit(self, steps: int) -> None:
+        before, self._misfit = self._misfit, self.kernel.misfit
+        self._counters.misfit += (self._misfit - before) / self._d
+        self._counters.innovations += steps
 
     def _deliver(self) -> State:
         stamp, position, weight = self._window.popleft()

@@ -1,0 +1,44 @@
+# Each target sets up .venv first. A sourced ROS 2 is used as it is; otherwise the ROS wheels are
+# installed: Kilted's, or Jazzy's with ROS_WHEELS=jazzy.
+PYTHON ?= python3
+VENV ?= .venv
+ROS_WHEELS ?= ros
+BIN := $(VENV)/bin
+
+ifeq ($(and $(ROS_DISTRO),$(shell $(PYTHON) -c 'import rclpy' 2>/dev/null && echo yes)),yes)
+# ROS's compiled messages need the NumPy that they were built with.
+VENV_FLAGS := --system-site-packages
+PINS := numpy==$(shell $(PYTHON) -c 'import numpy; print(numpy.__version__)')
+EXTRAS := plot
+else
+EXTRAS := plot,$(ROS_WHEELS)
+endif
+
+SOURCES := setup.py $(wildcard rfls_ros/*/*.pyx rfls_ros/*/*.hpp)
+EXTRAS_test := ,test,lint
+EXTRAS_bench := ,bench
+
+.PHONY: demo test bench
+demo: $(VENV)/.demo
+	$(BIN)/rfls demo
+
+# ROS's own pytest plugins do not load under a current pytest.
+test: $(VENV)/.test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(BIN)/python -m pytest
+
+bench: $(VENV)/.bench
+	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.offline
+	$(BIN)/python -m benchmarks.node
+
+$(BIN)/pip:
+	$(PYTHON) -m venv $(VENV_FLAGS) $(VENV)
+	$(BIN)/pip install --quiet --upgrade pip
+
+$(VENV)/.demo $(VENV)/.test $(VENV)/.bench: $(VENV)/.%: $(SOURCES) | $(BIN)/pip
+	@echo "Installing into $(VENV) and compiling the engine; this takes a few minutes."
+	$(BIN)/pip install --quiet --editable '.[$(EXTRAS)$(EXTRAS_$*)]' $(PINS)
+	@touch $@

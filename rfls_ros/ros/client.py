@@ -1,0 +1,50 @@
+"""Talking to a running tracker node."""
+
+import time
+from typing import Any
+
+import rclpy
+from rcl_interfaces.srv import GetParameters, ListParameters
+from rclpy.node import Node
+from std_srvs.srv import Trigger
+
+from rfls_ros.errors import InputError
+
+_PATIENCE, _ATTEMPT = 30.0, 3.0  # seconds
+
+
+class TrackerClient:
+    def __init__(self, node: Node, name: str) -> None:
+        self._node = node
+        try:
+            self.name = str(node.resolve_topic_name(name, only_expand=True))
+        except (RuntimeError, ValueError):
+            raise InputError(f"{name!r} is not a valid node name") from None
+        # Made now, so that it has long been matched when it is called.
+        self._flush = node.create_client(Trigger, f"{self.name}/flush")
+
+    def topics(self) -> dict[str, str]:
+        """The node's parameters that name a sensor's topic."""
+        listed = self._ask(ListParameters, "list_parameters", ListParameters.Request())
+        names = [name for name in listed.result.names if name.endswith(".topic")]
+        values = self._ask(GetParameters, "get_parameters", GetParameters.Request(names=names))
+        return {name: v.string_value for name, v in zip(names, values.values, strict=True)}
+
+    def flush(self) -> str:
+        return str(self._call(self._flush, Trigger.Request(), _PATIENCE).message)
+
+    def _ask(self, kind: Any, service: str, request: Any) -> Any:
+        """An answer can be lost just after discovery, and a question is safe to repeat."""
+        client = self._node.create_client(kind, f"{self.name}/{service}")
+        return self._call(client, request, _ATTEMPT)
+
+    def _call(self, client: Any, request: Any, attempt: float) -> Any:
+        deadline = time.monotonic() + _PATIENCE
+        while time.monotonic() < deadline:
+            if client.wait_for_service(timeout_sec=0.2):
+                future, until = client.call_async(request), time.monotonic() + attempt
+                while not future.done() and time.monotonic() < until:
+                    rclpy.spin_once(self._node, timeout_sec=0.1)
+                if future.done():
+                    return future.result()
+        raise InputError(f"the node {self.name} does not answer: is it running, in this domain?")
