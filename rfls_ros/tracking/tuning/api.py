@@ -1,9 +1,7 @@
 """The Python API for tuning. SciPy is imported only when it is called."""
 
-import math
 import warnings
 from collections.abc import Mapping
-from numbers import Real
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -33,8 +31,6 @@ def tune(
     """
     from rfls_ros.tracking.tuning.tuner import tune_batch
 
-    if max_delay is not None and not (isinstance(max_delay, Real) and 0 <= max_delay < math.inf):
-        raise InputError(f"max_delay is {max_delay!r:.80}, but must be 0 or more seconds")
     batch, given = batch_of(times, positions, parameters, covariances)
     start = Parameters(given)
     return tune_batch(

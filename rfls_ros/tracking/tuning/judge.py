@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import median_filter
 
 from rfls_ros.errors import InputError, UnstableToleranceError
 from rfls_ros.estimation.arrays import Floats
@@ -15,11 +16,12 @@ from rfls_ros.tracking.parameters import Parameters
 from rfls_ros.tracking.scoring import Truth
 from rfls_ros.tracking.track import Track
 from rfls_ros.tracking.tracker import smooth_batch
-from rfls_ros.tracking.tuning.reference import Stretch, fit_reference
+from rfls_ros.tracking.tuning.reference import Stretch, fit_reference, near_jumps
 from rfls_ros.tracking.tuning.survey import Survey, require_samples
 
 _BREAK = 20  # a gap of more usual intervals than this ends a stretch
 _MIN_STRETCH = 16  # samples
+_DRIFT = 41  # an error that holds for this many samples is drift, not noise
 
 
 @dataclass(frozen=True)
@@ -35,13 +37,11 @@ class Judge:
     def measurements(self) -> Floats:
         return np.concatenate([part.positions for part in self.parts])
 
-    def score(self, parameters: Parameters) -> float:
-        """Raises `UnstableToleranceError` as `smooth` does."""
-        tracks = []
-        for part in self.parts:
-            setting = part.setting if len(self.parts) > 1 else {}
-            tracks.append(smooth_quietly(part.batch, parameters.updated(setting)).positions)
-        positions = np.concatenate(tracks)
+    def score(self, parameters: Parameters, *, lenient: bool = False) -> float:
+        """Unless `lenient`, this raises `UnstableToleranceError` as `smooth` does."""
+        smooth = smooth_leniently if lenient else smooth_quietly
+        tracks = (smooth(part.batch, parameters.updated(part.setting)) for part in self.parts)
+        positions = np.concatenate([track.positions for track in tracks])
         return self.error(positions) if len(positions) == len(self.path) else math.inf
 
     def error(self, positions: Floats) -> float:
@@ -74,16 +74,23 @@ def judge_by_truth(parts: Sequence[Survey], truth: Truth) -> Judge:
 
 
 def judge_by_reference(
-    parts: Sequence[Survey], interval: float, step: Callable[[], object]
+    parts: Sequence[Survey], interval: float, max_duration: float, step: Callable[[], object]
 ) -> Judge:
-    stamps = np.concatenate([part.stamps for part in parts])
+    """`max_duration` is the seconds of outliers that the tracker takes for a jump."""
+    steps = np.concatenate([np.append(np.inf, np.diff(part.stamps)) for part in parts])
+    steps /= 1e9 * interval
+    judge = _fit(parts, steps, step)
+    jumps = near_jumps(judge.measurements - judge.path, judge.variances, max_duration / interval)
+    return _fit(parts, np.where(jumps, np.inf, steps), step) if jumps.any() else judge
+
+
+def _fit(parts: Sequence[Survey], steps: Floats, step: Callable[[], object]) -> Judge:
+    """`steps` is each row's time since the row before, in usual intervals."""
     positions = np.concatenate([part.positions for part in parts])
-    spans = list(_unbroken(parts, interval))
-    require_samples(sum(span.stop - span.start for span in spans), "measurements between the gaps")
-    stretches = [
-        Stretch((stamps[span] - stamps[span.start]) / 1e9 / interval, positions[span])
-        for span in spans
-    ]
+    spans = list(_unbroken(steps))
+    count = sum(span.stop - span.start for span in spans)
+    require_samples(count, "measurements in stretches without a gap or a jump")
+    stretches = [Stretch(np.append(0, steps[span][1:].cumsum()), positions[span]) for span in spans]
     paths, spectra = fit_reference(stretches, step)
     path = np.full_like(positions, np.nan)
     for span, piece in zip(spans, paths, strict=True):
@@ -93,35 +100,30 @@ def judge_by_reference(
 
 
 def smooth_quietly(batch: Batch, parameters: Parameters) -> Track:
-    return smooth_batch(batch, parameters, lambda _: None)
+    """Every engine gives the same track, so this takes the fast one."""
+    return smooth_batch(batch, parameters.updated({"engine": "window"}), lambda _: None)
 
 
-def settled(batch: Batch, parameters: Parameters) -> Parameters:
-    """The parameters with their tolerance lowered, if need be, until the guard accepts it."""
-    while True:
-        try:
-            smooth_quietly(batch, parameters)
-        except UnstableToleranceError as error:
-            parameters = parameters.updated({"tolerance": error.suggestion})
-        else:
-            return parameters
+def smooth_leniently(batch: Batch, parameters: Parameters) -> Track:
+    """Lower the tolerance, as the node would, where the guard refuses it."""
+    try:
+        return smooth_quietly(batch, parameters)
+    except UnstableToleranceError as error:
+        return smooth_leniently(batch, parameters.updated({"tolerance": error.suggestion}))
 
 
-def _unbroken(parts: Sequence[Survey], interval: float) -> Iterator[slice]:
-    """The runs of rows without a long gap or a loop, counted through all parts."""
-    offset = 0
-    for part in parts:
-        steps = np.diff(part.stamps) / 1e9 / interval
-        breaks = np.flatnonzero((steps < 0) | (steps > _BREAK)) + 1
-        for start, stop in itertools.pairwise([0, *breaks.tolist(), len(part.stamps)]):
-            if stop - start >= _MIN_STRETCH and steps[start : stop - 1].sum() >= 1:
-                yield slice(offset + start, offset + stop)
-        offset += len(part.stamps)
+def _unbroken(steps: Floats) -> Iterator[slice]:
+    """The runs of rows without a long gap or a loop."""
+    starts = np.flatnonzero((steps < 0) | (steps > _BREAK)).tolist()
+    for start, stop in itertools.pairwise([*starts, len(steps)]):
+        if stop - start >= _MIN_STRETCH and steps[start + 1 : stop].sum() >= 1:
+            yield slice(start, stop)
 
 
 def _variances(errors: Floats) -> Floats:
-    """The mean square on each axis, with errors clipped at three standard deviations."""
-    squares = errors[np.isfinite(errors[:, 0])] ** 2
+    """The mean square on each axis, without drift, and clipped at three standard deviations."""
+    errors = errors[np.isfinite(errors[:, 0])]
+    squares = (errors - median_filter(errors, (_DRIFT, 1))) ** 2
     variances = np.median(squares, axis=0)
     for _ in range(10):
         variances = np.minimum(squares, 9 * variances).mean(axis=0)

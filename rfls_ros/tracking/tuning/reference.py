@@ -8,9 +8,11 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+from numpy.typing import NDArray
+from scipy.ndimage import maximum_filter1d, minimum_filter1d, uniform_filter1d
 
 from rfls_ros.estimation.arrays import Floats
+from rfls_ros.tracking.outliers import MIN_RUN
 from rfls_ros.tracking.tuning.spectrum import Spectrum, fit_spectrum
 from rfls_ros.tracking.tuning.spline import fit_path
 
@@ -44,6 +46,13 @@ def fit_reference(
             fit.refine(spectra)
         step()
     return [fit.path for fit in fits], spectra
+
+
+def near_jumps(errors: Floats, variances: Floats, samples: float) -> NDArray[np.bool_]:
+    """The rows near a run of this many gross errors: a lasting jump, which no path can follow."""
+    run = max(MIN_RUN, round(min(samples, len(errors))))
+    gross = (errors**2 / variances).mean(axis=1) > _GROSS
+    return maximum_filter1d(minimum_filter1d(gross, run, mode="constant"), 4 * run)
 
 
 class _Fit:

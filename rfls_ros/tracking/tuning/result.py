@@ -16,3 +16,4 @@ class Tuning:
     default_score: float  # of the parameters that tuning started from
     raw_score: float  # of the measurements themselves
     delay: float  # of the output in seconds, at the recording's rate
+    uses_message_covariance: bool  # the input has covariances, and they override the variance

@@ -9,7 +9,7 @@ import numpy as np
 from rfls_ros.tracking.tuning.trials import Setting, Trials
 
 _BANDWIDTHS = np.logspace(-2.5, 1, 15).tolist()  # radians a sample; each is a decade of q
-_VARIANCE_FACTORS = (0.3, 1.0, 3.0, 10.0, 30.0)
+_VARIANCE_FACTORS = (0.1, 0.3, 1.0, 3.0, 10.0, 30.0)
 _TOLERANCES = (1e-5, 1e-4, 1e-3, 1e-2)
 _MAX_MOVES = 8
 
@@ -27,17 +27,18 @@ class Space(NamedTuple):
 def search(trials: Trials, space: Space) -> None:
     """Fill `trials`, whose ranking is then the result."""
     standard = space.preferred._replace(tolerance=0.0)
-    scans = [_scan(trials, space, standard._replace(**choice)) for choice in _sources(space)]
+    scans = [_scan(trials, space, start) for start in _sources(standard, space)]
     best = _descend(trials, trials.best(scans), lambda s: _stiffnesses(s, space, 1.8))
     best = trials.best(_with_tolerance(trials, space, best, c) for c in _tolerances(space))
-    for factor in (2.0, 1.3):
-        best = _descend(trials, best, lambda s, f=factor: _neighbours(s, space, f))  # type: ignore[misc]
+    best = _descend(trials, best, lambda s: _neighbours(s, space, 2.0))
+    _descend(trials, best, lambda s: _neighbours(s, space, 1.3))
 
 
-def _sources(space: Space) -> list[dict[str, bool]]:
+def _sources(setting: Setting, space: Space) -> list[Setting]:
+    """With the messages' covariance and without, where that is a choice."""
     if space.message_variance is None or "measurement.use_message_covariance" in space.fixed:
-        return [{}]
-    return [{"use_message_covariance": True}, {"use_message_covariance": False}]
+        return [setting]
+    return [setting._replace(use_message_covariance=use) for use in (True, False)]
 
 
 def _scan(trials: Trials, space: Space, start: Setting) -> Setting:

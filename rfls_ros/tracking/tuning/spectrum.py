@@ -50,10 +50,10 @@ class Spectrum(NamedTuple):
         return float(frequencies[stronger].max(initial=frequencies[0]))
 
     def least_error(self) -> float:
-        """The error variance of the best smoother, Wiener's."""
+        """The error variance of the best smoother, Wiener's, without drift far below crossover."""
         edges = np.geomspace(1e-5, math.pi, 256)
         middles = np.sqrt(edges[1:] * edges[:-1])
-        motion, error = self.motion(middles), self.error(middles)
+        motion, error = self.motion(middles), self.error(np.maximum(middles, self.crossover() / 2))
         return float(motion * error / (motion + error) @ np.diff(edges) / math.pi)
 
 

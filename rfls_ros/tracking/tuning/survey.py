@@ -1,7 +1,7 @@
 """What a recording offers to tune on: its usable measurements, its rate and its excerpts."""
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from rfls_ros.tracking.geodesy import LocalFrame
 from rfls_ros.tracking.measurements import Batch
 from rfls_ros.tracking.parameters import Parameters
 from rfls_ros.tracking.pipeline import Pipeline
+from rfls_ros.tracking.scoring import Truth
 from rfls_ros.tracking.track import join_tracks
 
 MIN_SAMPLES = 50
@@ -29,8 +30,9 @@ class Survey(NamedTuple):
     stamps: Integers
     positions: Floats
     local_frame: LocalFrame | None
-    setting: dict[str, Any]  # the parameters under which a part of the batch is in the same frame
+    frame: str
     message_variance: float | None  # the usual one, where messages carry usable covariances
+    setting: Mapping[str, Any] = {}  # the parameters that keep an excerpt in its recording's frame
 
     def interval(self) -> float:
         """The mean seconds from one measurement to the next, without the rare long gaps."""
@@ -45,34 +47,43 @@ def survey(batch: Batch, parameters: Parameters, warn: Callable[[str], object]) 
     """Run the tracker once, to learn which rows it takes. The tuned values do not change that."""
     pipeline = Pipeline(parameters.updated(_PLAIN), warn, strict=True)
     track = join_tracks([take_batch(pipeline, batch), pipeline.gather(pipeline.flush())])
-    d, local_frame = parameters["dimensions"], pipeline.intake.local_frame
-    setting = {"frame": pipeline.intake.frame, "initial.position": FIRST}
-    setting |= {"gps.origin": local_frame.origin} if local_frame else {}
-    positions = track.measurements[:, :d]
-    return Survey(batch, track.stamps, positions, local_frame, setting, _message_variance(batch, d))
+    d, intake = parameters["dimensions"], pipeline.intake
+    positions, variance = track.measurements[:, :d], _message_variance(batch, d)
+    return Survey(batch, track.stamps, positions, intake.local_frame, intake.frame, variance)
 
 
 def require_samples(count: int, what: str) -> None:
     if count < MIN_SAMPLES:
-        raise InputError(f"too little data to tune on: {count} {what}, and {MIN_SAMPLES} are needed")
+        raise InputError(
+            f"too little data to tune on: {count} {what}, and {MIN_SAMPLES} are needed"
+        )
 
 
-def excerpts(batch: Batch, lag: int, is_useful: Callable[[Batch], bool]) -> list[Batch]:
-    """A short batch whole; of a long one, parts that range from its calmest to its liveliest."""
-    size = max(_EXCERPT, _WINDOWS_IN_EXCERPT * lag)
+def excerpts(whole: Survey, parameters: Parameters, truth: Truth | None) -> list[Survey]:
+    """A short recording whole; of a long one, parts that range from calmest to liveliest."""
+    batch, size = whole.batch, max(_EXCERPT, _WINDOWS_IN_EXCERPT * parameters["lag"])
     wanted = max(_MIN_EXCERPTS, _BUDGET // size)
     if len(batch) <= wanted * size:
-        return [batch]
+        return [whole]
     edges = np.linspace(0, len(batch), len(batch) // size + 1).astype(int).tolist()
-    parts = [batch[start:stop] for start, stop in itertools.pairwise(edges)]
-    parts = sorted(filter(is_useful, parts), key=_liveliness)
+    parts = [_excerpt(whole, parameters, slice(*rows)) for rows in itertools.pairwise(edges)]
+    parts = [part for part in parts if len(part.stamps)]
+    if truth:
+        parts = [part for part in parts if np.isfinite(truth.at(part.stamps)).any()]
+    parts.sort(key=_liveliness)
     ranks = np.linspace(0, len(parts) - 1, min(wanted, len(parts))).round().astype(int)
-    return [parts[rank] for rank in ranks]
+    return [parts[rank] for rank in ranks] or [whole]
 
 
-def _liveliness(batch: Batch) -> float:
-    points = batch.positions[np.isfinite(batch.positions[:, :2]).all(axis=1), :2]
-    return float(np.ptp(np.percentile(points, [5, 95], axis=0), axis=0).sum()) if len(points) else 0
+def _excerpt(whole: Survey, parameters: Parameters, rows: slice) -> Survey:
+    setting: dict[str, Any] = {"frame": whole.frame, "initial.position": FIRST}
+    setting |= {"gps.origin": whole.local_frame.origin} if whole.local_frame else {}
+    part = survey(whole.batch[rows], parameters.updated(setting), lambda _: None)
+    return part._replace(setting=setting)
+
+
+def _liveliness(part: Survey) -> float:
+    return float(np.ptp(np.percentile(part.positions, [5, 95], axis=0), axis=0).sum())
 
 
 def _message_variance(batch: Batch, dimensions: int) -> float | None:

@@ -1,7 +1,7 @@
 """The settings tried so far, ranked by their error and by what they cost beyond it."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ from rfls_ros.tracking.tuning.judge import Judge
 # The share of the error that a choice must save to be worth making.
 _FULL_DELAY = 0.01
 _OTHER_TOLERANCE = 0.005
-_OTHER_VARIANCE, _VARIANCE_PER_DECADE = 0.02, 0.02
+_OTHER_VARIANCE, _VARIANCE_PER_DECADE = 0.02, 0.01
 _OVERRULED_COVARIANCE = 0.02
 
 
@@ -34,8 +34,9 @@ class Setting(NamedTuple):
         return setting._replace(variances=sensors_of(parameters)[0].variances)
 
     def values(self) -> dict[str, Any]:
-        variance = self.variances[0] if len(set(self.variances)) == 1 else self.variances
-        return dict(zip(NAMES, self._replace(variances=variance), strict=True))  # type: ignore[arg-type]
+        values: dict[str, Any] = dict(zip(NAMES, self, strict=True))
+        is_uniform = len(set(self.variances)) == 1
+        return values | ({"measurement.variance": self.variances[0]} if is_uniform else {})
 
 
 NAMES = (
@@ -56,12 +57,12 @@ class Trials:
         judge: Judge,
         base: Parameters,
         preferred: Setting,
-        fixed: Mapping[str, Any],
+        fixed: Collection[str],
         step: Callable[[], object],
     ) -> None:
         self._judge, self._base, self._preferred, self._step = judge, base, preferred, step
         # The tolerance may differ from a fixed one on the way, but not in `ranked`.
-        self._pinned = {name: base[name] for name in fixed if name != "tolerance"}
+        self._pinned = {name: base[name] for name in NAMES if name in fixed and name != "tolerance"}
         self._any_tolerance = "tolerance" not in fixed
         self._costs: dict[Setting, float] = {}
 

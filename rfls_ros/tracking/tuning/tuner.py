@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Collection
+from numbers import Real
 
 import numpy as np
 
@@ -9,21 +10,22 @@ from rfls_ros.errors import InputError, UnstableToleranceError
 from rfls_ros.estimation.arrays import MAX_LAG, MAX_TOLERANCE, Floats
 from rfls_ros.tracking.measurements import Batch
 from rfls_ros.tracking.parameters import Parameters, sensors_of
+from rfls_ros.tracking.pipeline import check_engine
 from rfls_ros.tracking.scoring import Truth
 from rfls_ros.tracking.tuning.judge import (
     Judge,
     judge_by_reference,
     judge_by_truth,
-    settled,
     smooth_quietly,
 )
 from rfls_ros.tracking.tuning.result import DEFAULT_DELAY, Tuning
 from rfls_ros.tracking.tuning.search import Space, search
 from rfls_ros.tracking.tuning.survey import Survey, excerpts, require_samples, survey
-from rfls_ros.tracking.tuning.trials import NAMES, Setting, Trials, tidy
+from rfls_ros.tracking.tuning.trials import Setting, Trials, tidy
 
 _MARGIN = 1.3  # a chosen tolerance settles even when it is this much larger
 _ALIKE = 1.5  # axes whose variances are within this ratio get one number
+_TIGHT = 4.0  # a prior variance that is this many times too small is widened
 _LEAST_SHARE = 1e-4  # of the largest variance, for an axis without noise
 
 
@@ -38,37 +40,41 @@ def tune_batch(
     step: Callable[[], object] = lambda: None,
 ) -> Tuning:
     """Tune the values of `start` that are not `fixed`. `step` is called after each trial."""
-    require_one_track(start)
+    check_request(start, max_delay)
     whole = survey(batch, start, warn)
     require_samples(len(whole.stamps), "usable measurements")
     interval = whole.interval()
+    if interval > start["max_gap"]:
+        raise InputError(
+            f"the measurements are {interval:.3g} s apart, so each would restart the track: "
+            f"raise max_gap, which is {start['max_gap']:g} s"
+        )
     lag = _longest_lag(whole, start, fixed, max_delay)
+    check_engine(start.updated({"lag": lag}))
     known = None if truth is None else Truth(truth, start["dimensions"], whole.local_frame)
-    parts = _parts(whole, start, lag, known)
-    judge = judge_by_truth(parts, known) if known else judge_by_reference(parts, interval, step)
+    parts = excerpts(whole, start.updated({"lag": lag}), known)
+    if known:
+        judge = judge_by_truth(parts, known)
+    else:
+        judge = judge_by_reference(parts, interval, start["outliers.max_duration"], step)
     judge.require_motion()
-
-    base = start.updated({n: v for n, v in _priors(judge, start).items() if n not in fixed})
-    preferred = Setting.of(start)._replace(lag=lag)
-    if "measurement.variance" not in fixed:
-        preferred = preferred._replace(variances=_configured(judge.variances))
-    fast = base.updated({"engine": "window"})
-    trials = Trials(judge, fast, preferred, {n: base[n] for n in fixed if n in NAMES}, step)
-    order, names = start["model.order"], frozenset(fixed)
-    search(trials, Space(preferred, order, interval, whole.message_variance, names))
-    tuned = _first_stable(trials, batch, 1.0 if "tolerance" in fixed else _MARGIN)
-
+    tuned = _choose(judge, whole, start, frozenset(fixed), lag, step)
     judge = judge_by_truth([whole], known) if known else judge
     return Tuning(
-        parameters=tuned.updated({"engine": start["engine"]}),
+        parameters=tuned,
         score=judge.score(tuned),
-        default_score=judge.score(settled(batch, start.updated({"engine": "window"}))),
+        default_score=judge.score(start, lenient=True),
         raw_score=judge.error(judge.measurements),
         delay=(tuned["lag"] - 1) * interval,
+        uses_message_covariance=bool(whole.message_variance)
+        and tuned["measurement.use_message_covariance"],
     )
 
 
-def require_one_track(parameters: Parameters) -> None:
+def check_request(parameters: Parameters, max_delay: float | None) -> None:
+    """Raise what can be told without reading the measurements."""
+    if max_delay is not None and not (isinstance(max_delay, Real) and 0 <= max_delay < math.inf):
+        raise InputError(f"the maximum delay is {max_delay!r:.80}, but must be 0 or more seconds")
     if len(sensors_of(parameters)) > 1:
         raise InputError(
             "tuning takes one sensor, but sensors.<name> adds more: tune each topic on its own, "
@@ -97,16 +103,23 @@ def _longest_lag(
     return lag
 
 
-def _parts(whole: Survey, start: Parameters, lag: int, truth: Truth | None) -> list[Survey]:
-    offset = sensors_of(start)[0].time_offset
-
-    def is_useful(part: Batch) -> bool:
-        return truth is None or bool(np.isfinite(truth.at(part.stamps + offset)).any())
-
-    batches = excerpts(whole.batch, lag, is_useful)
-    if len(batches) == 1 and batches[0] is whole.batch:
-        return [whole]
-    return [survey(part, start.updated(whole.setting), lambda _: None) for part in batches]
+def _choose(
+    judge: Judge,
+    whole: Survey,
+    start: Parameters,
+    fixed: frozenset[str],
+    lag: int,
+    step: Callable[[], object],
+) -> Parameters:
+    base = start.updated({n: v for n, v in _priors(judge, start).items() if n not in fixed})
+    preferred = Setting.of(start)._replace(lag=lag)
+    if "measurement.variance" not in fixed:
+        preferred = preferred._replace(variances=_configured(judge.variances))
+    trials = Trials(judge, base, preferred, fixed, step)
+    trials.cost(Setting.of(start)._replace(lag=min(start["lag"], lag)))  # the start competes too
+    order = start["model.order"]
+    search(trials, Space(preferred, order, whole.interval(), whole.message_variance, fixed))
+    return _first_stable(trials, whole.batch, 1.0 if "tolerance" in fixed else _MARGIN)
 
 
 def _priors(judge: Judge, start: Parameters) -> dict[str, float]:
@@ -115,7 +128,9 @@ def _priors(judge: Judge, start: Parameters) -> dict[str, float]:
         "initial.position_variance": float(judge.variances.max()),
         "initial.velocity_variance": judge.velocity_variance(),
     }
-    return {name: tidy(name, value) for name, value in needed.items() if value > start[name]}
+    return {
+        name: tidy(name, value) for name, value in needed.items() if value > _TIGHT * start[name]
+    }
 
 
 def _configured(variances: Floats) -> tuple[float, ...]:
