@@ -2,7 +2,7 @@
 
 import argparse
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from rfls_ros.errors import InputError
@@ -54,6 +54,8 @@ def open_input(arguments: argparse.Namespace, parameters: Parameters) -> Iterato
 
 def read_truth(arguments: argparse.Namespace) -> Batch:
     try:
+        with suppress(TopicError):  # the topic that `rfls simulate` writes
+            return read_all(arguments.truth, arguments.truth_topic or "truth")
         return read_all(arguments.truth, arguments.truth_topic)
     except InputError as error:
         message = str(error).replace("--topic", "--truth-topic")

@@ -40,14 +40,19 @@ class Input:
         if self._subscription:
             self._deliver(self.backlog())
             self.close()
-        self._form, (kind, reliable) = form, form
+        kind, reliable = form
         reliability = ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT
         # Keeping all makes a burst wait its turn, where a fixed depth would lose it unnoticed.
         qos = QoSProfile(history=HistoryPolicy.KEEP_ALL, reliability=reliability)
-        self._convert = converter(kind)
-        self._subscription = self._node.create_subscription(
-            message_class(kind), self._sensor.topic, self._on_message, qos
-        )
+        try:
+            self._subscription = self._node.create_subscription(
+                message_class(kind), self._sensor.topic, self._on_message, qos
+            )
+        except RuntimeError:
+            # A topic has one type in a process, and the executor may still hold the subscription
+            # of the old one. The next call tries again.
+            return
+        self._form, self._convert = form, converter(kind)
         self._node.get_logger().info(
             f"subscribed to {self._topic} ({kind}, {reliability.name.lower()})"
         )
@@ -84,6 +89,8 @@ class Input:
             advice = f"set {prefix}.topic to one of {listed}" if listed else "start the sensor"
             return f"{self._topic}, which has no publisher: {advice}"
         types = sorted({kind for kind, _ in publishers})
+        if self._form is None and self._wanted_form():
+            return f"{self._topic}, to which ROS refuses a subscription: check {prefix}.topic"
         if self._form is None:
             return f"{self._topic}, whose type {types[0]} holds no position: set {prefix}.topic"
         if POSITION_TYPES[self._form[0]] not in types:

@@ -94,21 +94,25 @@ class SingerKernel final : public TrackKernel {
       move.A.place(A, a * Order, a * Order), move.Q.place(Q, a * Order, a * Order);
 
     if (started_) {
-      Matrix<axes, N> CA;
+      Matrix<axes, N> CA;  // the position rows of A
       for (int a = 0; a < axes; ++a) std::copy_n(move.A.at[a * Order], N, CA.at[a]);
-      Vector<D> predicted;
+      Course<D> predicted;
       Matrix<D> S{};
       for (int k = 0; k < K; ++k) {
-        predicted.place(CA * window.latest[k].mean, k * axes, 0);
+        const Vector<N> x = move.A * window.latest[k].mean;
+        for (int a = 0; a < axes; ++a) {
+          predicted.position.at[k * axes + a][0] = x.at[a * Order][0];
+          predicted.velocity.at[k * axes + a][0] = x.at[a * Order + 1][0];
+        }
         S.place(CA * window.latest[k].covariance * CA.T(), k * axes, k * axes);
       }
       S = S + Q.at[0][0] * Matrix<D>::identity() + R;
-      const double plain = squared_distance(y - predicted, S);
+      const double plain = squared_distance(y - predicted.position, S);
       Verdict<D> verdict;
-      if (settings.soft) verdict = verdict_.next(y - predicted, S, plain, dt);
-      if (verdict.has_jumped(settings.max_duration)) return kJumped;
+      if (settings.soft) verdict = verdict_.next(y, predicted, S, plain, dt, settings.max_duration);
+      if (verdict.jumped) return kJumped;
       verdict_ = verdict;
-      misfit += std::min(Verdict<D>::kGross, plain);
+      misfit += std::min(kGross, plain);
     }
     started_ = true;
     weight = verdict_.weight;

@@ -1,5 +1,7 @@
-# cython: language_level=3, wraparound=False, show_performance_hints=False
+# cython: language_level=3, wraparound=False
 """The compiled `Kernel` of kernel.py. Every buffer's shape is checked here."""
+
+cimport cython
 
 import numpy as np
 
@@ -89,6 +91,7 @@ cdef class WindowKernel:
         self.kernel.latest(&self.mean_view[0], &self.covariance_view[0, 0])
         return self.mean.copy(), self.covariance.copy()
 
+    @cython.boundscheck(False)  # the shapes are checked once, before the loop
     def run(self, const double[::1] dts not None, const double[:, ::1] positions not None,
             const double[:, ::1] noise not None, double[::1] weights not None,
             double[:, ::1] means not None, double[:, :, ::1] covariances not None,

@@ -9,7 +9,7 @@ from rfls_ros.estimation.arrays import Floats
 from rfls_ros.estimation.augmented import AugmentedEngine
 from rfls_ros.estimation.block import BlockEngine
 from rfls_ros.estimation.engine import Estimate, Gaussian, Matrices, compiled, warn_of_fallback
-from rfls_ros.tracking.outliers import GROSS, Verdict, squared_distance
+from rfls_ros.tracking.outliers import GROSS, Course, Verdict, squared_distance
 from rfls_ros.tracking.parameters import Parameters
 from rfls_ros.tracking.singer import discretize, noise_density
 
@@ -108,7 +108,7 @@ class DenseKernel:
         V = np.kron(self._axes, np.diag(variances[: self._order]))
         prior = Gaussian(np.array(position[: self._d]) @ self._C - self._origin, V)
         self._engine = self._kind(prior, self._lag)
-        self._verdict = Verdict(np.zeros(self._d))
+        self._verdict = Verdict(self._d)
         self._rest: list[Estimate] | None = None
         self._failed = False
 
@@ -129,12 +129,15 @@ class DenseKernel:
             A, Q = discretize(self._order, settings.alpha, settings.density, dt)
             A, Q = np.kron(self._axes, A), np.kron(self._axes, Q)
             mean, V = engine.latest()
-            innovation, S = y - C @ A @ mean, C @ (A @ V @ A.T + Q) @ C.T + R
-            verdict = self._verdict.next(innovation, S, dt) if settings.soft else Verdict(0 * y)
-            if verdict.has_jumped(settings.max_duration):
+            predicted = Course(C @ A @ mean, (A @ mean)[1 :: self._order])
+            S = C @ (A @ V @ A.T + Q) @ C.T + R
+            verdict = Verdict(self._d)
+            if settings.soft:
+                verdict = self._verdict.next(y, predicted, S, dt, settings.max_duration)
+            if verdict.jumped:
                 return JUMPED
             self._verdict = verdict
-            self.misfit += min(squared_distance(innovation, S), GROSS)
+            self.misfit += min(squared_distance(y - predicted.position, S), GROSS)
             engine.advance(A, Q)
         self.weight = self._verdict.weight
         stay = np.eye(engine.states)

@@ -49,6 +49,14 @@ def test_a_real_jump_is_followed(size, variance):
     assert len(result) == 600 and rms(result.positions[340:], truth[340:]) < 0.42
 
 
+def test_a_track_led_astray_takes_the_true_measurements_back():
+    """The error creeps in as a manoeuvre would, then ends at once."""
+    stamps, measured, truth = circle(300, rate=10, start=0)
+    measured[150:160, 1] += np.linspace(1, 15, 10)
+    result = smooth(stamps / SECOND, measured[:, :2])
+    assert (result.weights[161:163] > 0.25).all() and rms(result.positions[168:], truth[168:]) < 0.4
+
+
 def test_a_manoeuvre_under_a_stiff_model_is_no_outlier():
     times = np.arange(2000) / 100
     truth = np.column_stack([2 * np.sin(times), np.cos(1.5 * times)])

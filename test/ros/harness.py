@@ -1,0 +1,162 @@
+"""Real tracker processes, and a node of the test's own that talks to them over DDS."""
+
+import time
+
+import numpy as np
+import rclpy
+import yaml
+from diagnostic_msgs.msg import DiagnosticArray
+from nav_msgs.msg import Odometry
+from rcl_interfaces.srv import SetParametersAtomically
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.parameter import Parameter
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from std_srvs.srv import Trigger
+
+from rfls_ros.ros.messages import fill_measurement, message_class
+from rfls_ros.ros.sandbox import running
+
+DEPTH = 20_000
+
+
+class Graph:
+    def __init__(self, stack, folder):
+        self.stack, self.folder, context = stack, folder, rclpy.Context()
+        context.init(args=[])
+        stack.callback(context.try_shutdown)
+        self.node = rclpy.create_node("test", context=context)
+        stack.callback(self.node.destroy_node)
+        self.executor = SingleThreadedExecutor(context=context)
+        self.executor.add_node(self.node)
+        stack.callback(self.executor.shutdown)
+        self.logs = []
+
+    def wait(self, condition, seconds=30):
+        deadline = time.monotonic() + seconds
+        while not (value := condition()):
+            assert time.monotonic() < deadline, "timed out:\n" + self.log()
+            self.executor.spin_once(timeout_sec=0.02)
+        return value
+
+    def log(self):
+        return "".join(path.read_text() for path in self.logs)
+
+    def run(self, module, *words):
+        self.logs.append(self.folder / f"process{len(self.logs)}.txt")
+        log = self.stack.enter_context(self.logs[-1].open("w"))
+        return self.stack.enter_context(running(module, *words, log=log))
+
+    def start(self, parameters=None, *words, key="/**"):
+        path = self.folder / f"params{len(self.logs)}.yaml"
+        path.write_text(yaml.safe_dump({key: {"ros__parameters": parameters or {"lag": 20}}}))
+        return self.run("rfls_ros.ros.main", "--ros-args", "--params-file", path, *words)
+
+    def tracker(self, parameters=None, *words, namespace="", key="/**"):
+        process = self.start(parameters, "-r", f"__ns:=/{namespace}", *words, key=key)
+        return Remote(self, f"/{namespace}/rfls_tracker".replace("//", "/"), process)
+
+    def listen(self, topic, kind):
+        messages = []
+        subscription = self.node.create_subscription(kind, topic, messages.append, DEPTH)
+        self.stack.callback(self.node.destroy_subscription, subscription)
+        self.wait(lambda: self.node.count_publishers(topic))
+        return messages
+
+    def sensor(self, topic="/position", kind="PointStamped", best_effort=False):
+        return Sensor(self, topic, kind, best_effort)
+
+
+class Sensor:
+    def __init__(self, graph, topic, kind, best_effort):
+        policy = ReliabilityPolicy.BEST_EFFORT if best_effort else ReliabilityPolicy.RELIABLE
+        qos = QoSProfile(depth=DEPTH, reliability=policy)
+        self.publisher = graph.node.create_publisher(message_class(kind), topic, qos)
+        graph.wait(self.publisher.get_subscription_count)
+        time.sleep(0.3)  # the other side learns of each match a little later
+
+    def send(self, measurements):
+        for measurement in measurements:
+            message = self.publisher.msg_type()
+            fill_measurement(message, measurement)
+            self.publisher.publish(message)
+            time.sleep(0.0005)
+
+
+class Remote:
+    """A running tracker."""
+
+    def __init__(self, graph, name, process):
+        self.graph, self.name, self.process = graph, name, process
+        self.clients = {
+            service: graph.node.create_client(kind, f"{name}/{service}")
+            for service, kind in [
+                ("flush", Trigger),
+                ("reset", Trigger),
+                ("set_parameters_atomically", SetParametersAtomically),
+            ]
+        }
+        self.smoothed = self.listen("smoothed", Odometry)
+        self.diagnostics = graph.listen("/diagnostics", DiagnosticArray)
+
+    def listen(self, topic, kind):
+        return self.graph.listen(f"{self.name}/{topic}", kind)
+
+    def call(self, service, request=None, kind=None):
+        if service not in self.clients:
+            self.clients[service] = self.graph.node.create_client(kind, f"{self.name}/{service}")
+        self.graph.wait(self.clients[service].service_is_ready)
+        future = self.clients[service].call_async(request or Trigger.Request())
+        self.graph.wait(future.done)
+        return future.result()
+
+    def set(self, changes):
+        values = [Parameter(name, value=v).to_parameter_msg() for name, v in changes.items()]
+        request = SetParametersAtomically.Request(parameters=values)
+        return self.call("set_parameters_atomically", request).result
+
+    def status(self, condition):
+        """The level, message and values of the next report that meets the condition."""
+        self.diagnostics.clear()
+
+        def match():
+            for status in (s for array in self.diagnostics for s in array.status):
+                values = {pair.key: pair.value for pair in status.values}
+                if status.hardware_id == self.name and condition(status.message, values):
+                    return status.level[0], status.message, values
+
+        return self.graph.wait(match)
+
+    def has_read(self, count):
+        return self.status(lambda _, values: values["received"] == str(count))
+
+    def collect(self, count):
+        self.graph.wait(lambda: len(self.smoothed) >= count)
+        return self.smoothed
+
+    def finish(self, received, count=None):
+        self.has_read(received)
+        assert self.call("flush").success
+        return self.collect(received if count is None else count)
+
+
+def stamp_of(message):
+    return message.header.stamp.sec * 10**9 + message.header.stamp.nanosec
+
+
+def xyz(vector):
+    return [vector.x, vector.y, vector.z]
+
+
+def assert_equal(messages, track):
+    """Odometry messages say what the library's track says."""
+    assert [stamp_of(message) for message in messages] == track.stamps.tolist()
+    d, order = track.dimensions, track.order
+    pairs = [
+        ([xyz(m.pose.pose.position)[:d] for m in messages], track.positions),
+        ([xyz(m.twist.twist.linear)[:d] for m in messages], track.velocities),
+    ]
+    for i, part in enumerate(("pose", "twist")):
+        blocks = [getattr(m, part).covariance.reshape(6, 6)[:d, :d] for m in messages]
+        pairs.append((blocks, track.covariances[:, i::order, i::order]))
+    for ours, expected in pairs:
+        np.testing.assert_allclose(ours, expected, rtol=0, atol=1e-9)
