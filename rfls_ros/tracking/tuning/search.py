@@ -10,7 +10,7 @@ from rfls_ros.tracking.tuning.trials import Setting, Trials
 
 _BANDWIDTHS = np.logspace(-2.5, 1, 15).tolist()  # radians a sample; each is a decade of q
 _VARIANCE_FACTORS = (0.1, 0.3, 1.0, 3.0, 10.0, 30.0)
-_TOLERANCES = (1e-5, 1e-4, 1e-3, 1e-2)
+_TOLERANCES = (1e-4, 1e-3, 1e-2)
 _MAX_MOVES = 8
 
 

@@ -12,9 +12,10 @@ from rfls_ros.tracking.bulk import take_batch
 from rfls_ros.tracking.definitions import FIRST
 from rfls_ros.tracking.geodesy import LocalFrame
 from rfls_ros.tracking.measurements import Batch
-from rfls_ros.tracking.parameters import Parameters
+from rfls_ros.tracking.parameters import Parameters, sensors_of
 from rfls_ros.tracking.pipeline import Pipeline
 from rfls_ros.tracking.scoring import Truth
+from rfls_ros.tracking.target import patience
 from rfls_ros.tracking.track import join_tracks
 
 MIN_SAMPLES = 50
@@ -24,15 +25,13 @@ _PLAIN = {"tolerance": 0, "lag": 1, "outliers.mode": "none", "engine": "window"}
 
 
 class Survey(NamedTuple):
-    """The rows of a batch that the tracker accepts, in metres."""
+    """The measurements that the tracker accepts, in metres."""
 
-    batch: Batch
     stamps: Integers
     positions: Floats
+    batch: Batch  # the same rows without a fault, which the tracker takes at full speed
+    setting: Mapping[str, Any]  # the parameters that `batch` needs
     local_frame: LocalFrame | None
-    frame: str
-    message_variance: float | None  # the usual one, where messages carry usable covariances
-    setting: Mapping[str, Any] = {}  # the parameters that keep an excerpt in its recording's frame
 
     def interval(self) -> float:
         """The mean seconds from one measurement to the next, without the rare long gaps."""
@@ -42,14 +41,35 @@ class Survey(NamedTuple):
             raise InputError("too little data to tune on: all measurements have the same stamp")
         return float(steps[steps <= 3 * np.percentile(steps[steps > 0], 90)].mean())
 
+    def message_variance(self) -> float | None:
+        """The usual one, where messages carry usable covariances."""
+        if self.batch.covariances is None:
+            return None
+        variances = np.einsum("nii->ni", self.batch.covariances)[:, : self.positions.shape[1]]
+        variances = variances[(np.isfinite(variances) & (variances > 0)).all(axis=1)]
+        return float(np.median(variances)) if len(variances) else None
+
+    def excerpt(self, rows: slice) -> "Survey":
+        setting = {**self.setting, "initial.position": FIRST}
+        columns = self.stamps[rows], self.positions[rows], self.batch[rows]
+        return Survey(*columns, setting, self.local_frame)
+
 
 def survey(batch: Batch, parameters: Parameters, warn: Callable[[str], object]) -> Survey:
     """Run the tracker once, to learn which rows it takes. The tuned values do not change that."""
     pipeline = Pipeline(parameters.updated(_PLAIN), warn, strict=True)
     track = join_tracks([take_batch(pipeline, batch), pipeline.gather(pipeline.flush())])
-    d, intake = parameters["dimensions"], pipeline.intake
-    positions, variance = track.measurements[:, :d], _message_variance(batch, d)
-    return Survey(batch, track.stamps, positions, intake.local_frame, intake.frame, variance)
+    steps = np.diff(track.stamps, prepend=track.stamps[:1])
+    gap = patience(parameters) + 1  # restarts the track, as the loop that it stands for did
+    stamps = 1 + np.where((steps < 0) | (steps > gap), gap, steps).cumsum()
+    covariances = _covariances(batch, track.stamps - sensors_of(parameters)[0].time_offset)
+    return Survey(
+        track.stamps,
+        track.measurements[:, : parameters["dimensions"]],
+        Batch(stamps, track.measurements, covariances),
+        {"measurement.time_offset": 0},
+        pipeline.intake.local_frame,
+    )
 
 
 def require_samples(count: int, what: str) -> None:
@@ -59,15 +79,14 @@ def require_samples(count: int, what: str) -> None:
         )
 
 
-def excerpts(whole: Survey, parameters: Parameters, truth: Truth | None) -> list[Survey]:
+def excerpts(whole: Survey, lag: int, truth: Truth | None) -> list[Survey]:
     """A short recording whole; of a long one, parts that range from calmest to liveliest."""
-    batch, size = whole.batch, max(_EXCERPT, _WINDOWS_IN_EXCERPT * parameters["lag"])
+    count, size = len(whole.stamps), max(_EXCERPT, _WINDOWS_IN_EXCERPT * lag)
     wanted = max(_MIN_EXCERPTS, _BUDGET // size)
-    if len(batch) <= wanted * size:
+    if count <= wanted * size:
         return [whole]
-    edges = np.linspace(0, len(batch), len(batch) // size + 1).astype(int).tolist()
-    parts = [_excerpt(whole, parameters, slice(*rows)) for rows in itertools.pairwise(edges)]
-    parts = [part for part in parts if len(part.stamps)]
+    edges = np.linspace(0, count, count // size + 1).astype(int).tolist()
+    parts = [whole.excerpt(slice(*rows)) for rows in itertools.pairwise(edges)]
     if truth:
         parts = [part for part in parts if np.isfinite(truth.at(part.stamps)).any()]
     parts.sort(key=_liveliness)
@@ -75,20 +94,16 @@ def excerpts(whole: Survey, parameters: Parameters, truth: Truth | None) -> list
     return [parts[rank] for rank in ranks] or [whole]
 
 
-def _excerpt(whole: Survey, parameters: Parameters, rows: slice) -> Survey:
-    setting: dict[str, Any] = {"frame": whole.frame, "initial.position": FIRST}
-    setting |= {"gps.origin": whole.local_frame.origin} if whole.local_frame else {}
-    part = survey(whole.batch[rows], parameters.updated(setting), lambda _: None)
-    return part._replace(setting=setting)
-
-
 def _liveliness(part: Survey) -> float:
     return float(np.ptp(np.percentile(part.positions, [5, 95], axis=0), axis=0).sum())
 
 
-def _message_variance(batch: Batch, dimensions: int) -> float | None:
+def _covariances(batch: Batch, stamps: Integers) -> Floats | None:
+    """Those of the first rows with these stamps. A zero stamp stands for the receive time."""
     if batch.covariances is None:
         return None
-    variances = np.einsum("nii->ni", batch.covariances)[:, :dimensions]
-    variances = variances[(np.isfinite(variances) & (variances > 0)).all(axis=1)]
-    return float(np.median(variances)) if len(variances) else None
+    own = batch.stamps
+    if batch.received is not None:
+        own = np.where(own == 0, batch.received, own)
+    known, rows = np.unique(own, return_index=True)
+    return batch.covariances[rows[np.searchsorted(known, stamps).clip(max=len(rows) - 1)]]

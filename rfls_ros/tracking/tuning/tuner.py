@@ -52,13 +52,14 @@ def tune_batch(
     lag = _longest_lag(whole, start, fixed, max_delay)
     check_engine(start.updated({"lag": lag}))
     known = None if truth is None else Truth(truth, start["dimensions"], whole.local_frame)
-    parts = excerpts(whole, start.updated({"lag": lag}), known)
+    parts = excerpts(whole, lag, known)
     if known:
         judge = judge_by_truth(parts, known)
     else:
         judge = judge_by_reference(parts, interval, start["outliers.max_duration"], step)
     judge.require_motion()
-    tuned = _choose(judge, whole, start, frozenset(fixed), lag, step)
+    trials = _try_settings(judge, whole, start, frozenset(fixed), lag, step)
+    tuned = _first_stable(trials, batch, 1.0 if "tolerance" in fixed else _MARGIN)
     judge = judge_by_truth([whole], known) if known else judge
     return Tuning(
         parameters=tuned,
@@ -66,7 +67,7 @@ def tune_batch(
         default_score=judge.score(start, lenient=True),
         raw_score=judge.error(judge.measurements),
         delay=(tuned["lag"] - 1) * interval,
-        uses_message_covariance=bool(whole.message_variance)
+        uses_message_covariance=bool(whole.message_variance())
         and tuned["measurement.use_message_covariance"],
     )
 
@@ -103,14 +104,14 @@ def _longest_lag(
     return lag
 
 
-def _choose(
+def _try_settings(
     judge: Judge,
     whole: Survey,
     start: Parameters,
     fixed: frozenset[str],
     lag: int,
     step: Callable[[], object],
-) -> Parameters:
+) -> Trials:
     base = start.updated({n: v for n, v in _priors(judge, start).items() if n not in fixed})
     preferred = Setting.of(start)._replace(lag=lag)
     if "measurement.variance" not in fixed:
@@ -118,8 +119,8 @@ def _choose(
     trials = Trials(judge, base, preferred, fixed, step)
     trials.cost(Setting.of(start)._replace(lag=min(start["lag"], lag)))  # the start competes too
     order = start["model.order"]
-    search(trials, Space(preferred, order, whole.interval(), whole.message_variance, fixed))
-    return _first_stable(trials, whole.batch, 1.0 if "tolerance" in fixed else _MARGIN)
+    search(trials, Space(preferred, order, whole.interval(), whole.message_variance(), fixed))
+    return trials
 
 
 def _priors(judge: Judge, start: Parameters) -> dict[str, float]:
