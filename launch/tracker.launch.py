@@ -61,11 +61,9 @@ def _nodes(context: LaunchContext) -> list[Action]:
         )
     if IfCondition(LaunchConfiguration("rviz")).evaluate(context):
         layout = ["-d", str(CONFIG / "tracker.rviz")]
-        nodes.append(
-            Node(
-                package="rviz2", executable="rviz2", arguments=layout, parameters=[clock], **shared
-            )
-        )
+        rviz = {"package": "rviz2", "executable": "rviz2", "arguments": layout}
+        # First, so that nothing has been started if it is not installed.
+        nodes.insert(0, Node(parameters=[clock], **rviz, **shared))
     return nodes
 
 

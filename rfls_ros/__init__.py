@@ -15,6 +15,7 @@ from rfls_ros.tracking.parameters import Parameters
 from rfls_ros.tracking.singer import singer_model
 from rfls_ros.tracking.track import State, Track
 from rfls_ros.tracking.tracker import Tracker, smooth
+from rfls_ros.tracking.tuning import Tuning, tune
 
 __all__ = [
     "Estimate",
@@ -29,10 +30,12 @@ __all__ = [
     "Track",
     "Tracker",
     "Trajectories",
+    "Tuning",
     "UnstableToleranceError",
     "estimate_parameters",
     "evaluate_smoother",
     "singer_model",
     "smooth",
     "smoother_gains",
+    "tune",
 ]

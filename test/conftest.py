@@ -1,3 +1,4 @@
+import importlib
 import os
 import sys
 from pathlib import Path
@@ -15,6 +16,7 @@ ROOT = Path(__file__).resolve().parents[1]
 # colcon builds out of the source tree. Then it is the installed package that is tested.
 if not list(ROOT.glob("rfls_ros/*/*.so")):
     sys.path[:] = [entry for entry in sys.path if Path(entry).resolve() != ROOT] + [str(ROOT)]
+    importlib.import_module("rfls_ros")  # now, before pytest puts the source first again
 
 
 @pytest.fixture(scope="session")

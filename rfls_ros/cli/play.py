@@ -41,6 +41,11 @@ def run(arguments: argparse.Namespace) -> None:
         node = Node(f"rfls_player_{os.getpid()}", start_parameter_services=False)
         try:
             _play(node, arguments)
+        except InputError as error:
+            if not (arguments.tracker and arguments.ros_arguments):
+                raise
+            # Under ros2 launch, it is the launch argument that the user can set.
+            raise InputError(str(error).replace("--topic ", "topic:=")) from None
         finally:
             node.destroy_node()
 

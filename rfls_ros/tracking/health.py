@@ -13,7 +13,7 @@ OK, WARN, ERROR = range(3)
 
 _STALE_SECONDS, _STALE_INTERVALS = 2.0, 5
 _MIN_INNOVATIONS = 30  # for a mean worth judging
-_FITS = (0.05, 3.0)  # the mean normalised innovation is 1 when the noise settings are right
+_FITS = (0.05, 6.0)  # the mean normalised innovation is 1 on Gaussian noise; heavy tails raise it
 _MANY_DROPS = 0.2
 
 
@@ -65,7 +65,8 @@ class Health:
         targets = list(self._pipeline.targets.values())
         problems = self._silences(now, hints) + self._drops(recent)
         problems += [(WARN, t.guard.complaint) for t in targets if t.guard.complaint][:1]
-        problems += [(WARN, self._advice)] if self._advice else []
+        if self._advice and all(level < ERROR for level, _ in problems):
+            problems.append((WARN, self._advice))
         problems.sort(key=lambda problem: -problem[0])
         wanted = self._pipeline.parameters["tolerance"]
         values = self._rates(now) | {

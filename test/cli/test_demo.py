@@ -5,9 +5,9 @@ from test.cli.test_smooth import scores
 
 
 def test_the_demo_shows_the_robust_smoother_ahead(tmp_path):
-    with (tmp_path / "log").open("w") as log:
-        with running("rfls_ros.cli", "demo", "-o", tmp_path / "demo", log=log) as process:
-            status = process.wait(120)
+    words = "demo", "-o", tmp_path / "demo"
+    with (tmp_path / "log").open("w") as log, running("rfls_ros.cli", *words, log=log) as process:
+        status = process.wait(120)
     output = (tmp_path / "log").read_text()
     assert status == 0 and "Simulated data" in output, output
     assert ("over DDS" in output) == bool(importlib.util.find_spec("rclpy"))

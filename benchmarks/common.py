@@ -1,0 +1,36 @@
+"""The data and the timing that the benchmarks share."""
+
+import math
+import time
+from collections.abc import Callable, Mapping
+from pathlib import Path
+
+import numpy as np
+
+from rfls_ros.estimation.arrays import Floats
+
+INTERVAL = 0.01
+
+
+def jittered_track(count: int, dimensions: int = 2, seed: int = 0) -> tuple[Floats, Floats]:
+    """Times at about 100 Hz, each interval up to 20% off, and positions with 1 m of noise."""
+    rng = np.random.default_rng(seed)
+    times = 1 + np.cumsum(rng.uniform(0.8, 1.2, count) * INTERVAL)
+    path = 10 * np.sin(times[:, None] * [0.5, 0.3, 0.2][:dimensions])
+    return times, path + rng.normal(size=path.shape)
+
+
+def best_seconds(jobs: Mapping[str, Callable[[], object]], rounds: int) -> dict[str, float]:
+    """Each job's fastest run. They take turns, so that a busy spell hits them all alike."""
+    best = dict.fromkeys(jobs, math.inf)
+    for _ in range(rounds):
+        for name, job in jobs.items():
+            began = time.perf_counter()
+            job()
+            best[name] = min(best[name], time.perf_counter() - began)
+    return best
+
+
+def peak_megabytes(pid: int | str = "self") -> float:
+    lines = Path(f"/proc/{pid}/status").read_text().splitlines()
+    return next(int(line.split()[1]) for line in lines if line.startswith("VmHWM")) / 1024
