@@ -9,7 +9,7 @@ DROPS = {
     "unreadable": "could not be decoded",
     "non_finite": "position is NaN or infinite",
     "out_of_range": "position, latitude, longitude or stamp is out of range",
-    "no_fix": "the GPS receiver has no fix",
+    "no_fix": "the GPS has no fix: its status is below STATUS_FIX",
     "wrong_frame": "in another frame",
     "duplicate": "same stamp and position as before",
     "late": "older than the last one used",
