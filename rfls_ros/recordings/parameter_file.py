@@ -28,9 +28,10 @@ def load_parameter_file(path: str | Path) -> dict[str, Any]:
     """Return the tracker's values by dotted name. `Parameters` checks the names and ranges."""
     path = Path(path)
     tree = read_yaml(path)
-    if not isinstance(tree, dict | None):
-        raise InputError(f"{path} is not a parameter file: it must hold `name: value` lines")
-    sections = tracker_sections(tree or {}, path)
+    if not isinstance(tree, dict):
+        fault = "is empty" if tree is None else "is not a parameter file"
+        raise InputError(f"{path} {fault}: it must hold `name: value` lines")
+    sections = tracker_sections(tree, path)
     return {name: _typed(name, node) for section in sections for name, node in section.items()}
 
 

@@ -121,7 +121,8 @@ class Intake:
 
     def _is_same(self, frame: str, expected: str) -> bool:
         if frame != expected:
-            self._counters.report("wrong_frame", f"{frame!r:.80}, not {expected!r:.80}")
+            detail = f"{frame!r:.80}, not {expected!r:.80}; the parameter frame chooses"
+            self._counters.report("wrong_frame", detail)
         return frame == expected
 
 

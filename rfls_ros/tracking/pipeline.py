@@ -65,7 +65,12 @@ class Pipeline:
     def tick(self, now: int) -> list[State]:
         """Let receive time pass without input: stop waiting, and end the tracks gone silent."""
         states = self._admit_all(self.zero_stamps.release(now))
-        return states + self._route_all(self._merger.release(now)) + self._expire(now)
+        states += self._route_all(self._merger.release(now))
+        had = bool(self.targets)
+        ended = self._expire(now)
+        if had and not self.targets:  # a stray frame must not rule for good
+            self.intake.forget_frames()
+        return states + ended
 
     def flush(self) -> list[State]:
         """Return every estimate still owed, and start anew."""

@@ -98,6 +98,15 @@ def test_a_silent_track_is_flushed_after_max_gap():
     assert len(pipeline.tick(EPOCH + 61 * SECOND)) == 5
 
 
+def test_a_stray_first_frame_does_not_rule_for_good():
+    pipeline = Pipeline(Parameters(), print)
+    for measurement in (CLEAN[0]._replace(frame="stray"), CLEAN[1]):
+        pipeline.take(measurement._replace(received=EPOCH))
+    pipeline.tick(EPOCH + 61 * SECOND)
+    pipeline.take(CLEAN[2])
+    assert (pipeline.intake.frame, pipeline.counts["wrong_frame"]) == ("map", 1)
+
+
 def test_zero_stamps_take_the_receive_time_with_one_warning():
     warnings = []
     result = track([m._replace(stamp=0, received=m.stamp) for m in CLEAN], warnings=warnings)
