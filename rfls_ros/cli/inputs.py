@@ -1,7 +1,7 @@
 """The recording and the truth that a subcommand reads."""
 
 import argparse
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
@@ -41,18 +41,35 @@ def open_input(arguments: argparse.Namespace, parameters: Parameters) -> Iterato
         options = {"time_unit": arguments.time_unit, "columns": arguments.columns}
         return stack.enter_context(open_recording(arguments.recording, topics, **options))
 
+    chosen = bool(arguments.topic) or first != DEFINITIONS["measurement.topic"].default
     with ExitStack() as stack:
         try:
             recording = opened(arguments.topic or first)
-        except TopicError:
-            # The default topic is nobody's choice, so the recording's only one may stand for it.
-            if arguments.topic or first != DEFINITIONS["measurement.topic"].default:
-                raise
-            recording = opened(None)
+        except TopicError as error:
+            recording = _without_topic(opened, error, chosen, bool(others))
         yield recording
 
 
-def read_truth(arguments: argparse.Namespace) -> Batch:
+def _without_topic(
+    opened: Callable[[None], Recording], missing: TopicError, chosen: bool, several: bool
+) -> Recording:
+    """The recording's only topic stands for one that nobody chose, and a plain table for any."""
+    try:
+        recording = opened(None)
+    except InputError as error:
+        if several and isinstance(error, TopicError):  # it is a further sensor's that is missing
+            raise InputError(str(error).replace("--topic ", "")) from None
+        raise missing if chosen and "plain table" not in str(missing) else error from None
+    if chosen and recording.topics[0]:
+        raise missing
+    return recording
+
+
+def read_truth(arguments: argparse.Namespace) -> Batch | None:
+    if not arguments.truth:
+        if arguments.truth_topic:
+            raise InputError("--truth-topic needs --truth, which may name the recording itself")
+        return None
     try:
         with suppress(TopicError):  # the topic that `rfls simulate` writes
             return read_all(arguments.truth, arguments.truth_topic or "truth")

@@ -55,17 +55,21 @@ def _play(node: "Node", arguments: argparse.Namespace) -> None:
     from rfls_ros.ros.player import Player
 
     tracker = TrackerClient(node, arguments.tracker) if arguments.tracker else None
+    if tracker:
+        _say(f"asking {tracker.name} for its topics")
     parameters = Parameters(tracker.topics() if tracker else {})
     with open_input(arguments, parameters) as recording:
         topics = [sensor.topic for sensor in sensors_of(parameters)]
-        if not tracker:
+        if tracker:
+            topics = [tracker.expand(topic) for topic in topics]
+        else:
             topics = [recording.topics[0] or arguments.topic or topics[0]]
         player = Player(node, topics, recording.types, arguments.rate)
         player.wait_for_subscribers(tracker.name if tracker else None, _say)
         _say(f"playing {arguments.recording} on {', '.join(player.topics)}")
         with progress_bar("playing", None, " messages") as bar:
-            for batch in recording.batches():
-                player.play(batch, bar.update)
+            bar.disable = bool(arguments.ros_arguments)  # a launch log shows only whole lines
+            player.play(recording.batches(), bar.update)
         player.wait_until_delivered()
     skipped = f"; skipped {player.skipped} that were unreadable" if player.skipped else ""
     print(f"published {player.sent} messages{skipped}", flush=True)

@@ -33,7 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add_parameter_options(parser)
     parser.add_argument(
-        "--plot", type=Path, metavar="FILE", help="draw the result, as .png or .pdf"
+        "--plot", type=Path, metavar="FILE", help="draw the result, as .png, .pdf or .svg"
     )
     add_truth_options(parser)
     add_force_option(parser)
@@ -50,7 +50,8 @@ def run(arguments: argparse.Namespace) -> None:
         plot = TrackPlot(arguments.plot)
         if arguments.plot.resolve() == arguments.output.resolve():
             raise InputError("--plot and -o name the same file")
-    comparison = Comparison(read_truth(arguments), pipeline) if arguments.truth else None
+    recorded_truth = read_truth(arguments)
+    comparison = None if recorded_truth is None else Comparison(recorded_truth, pipeline)
     with ExitStack() as stack:
         recording = stack.enter_context(open_input(arguments, parameters))
         inputs = [*recording.files, *filter(None, (arguments.params, arguments.truth))]
@@ -116,8 +117,12 @@ def _report(
     lines = [f"topic {topic}" for topic in recording.topics if topic] + summary(pipeline.counts)
     if pipeline.intake.local_frame:
         lines.append(f"GPS origin: {pipeline.intake.local_frame}")
+    if pipeline.intake.used_message_covariance:
+        lines.append("the messages' covariance was used in place of the configured variance")
     if counters.innovations:
-        advice = misfit_advice(counters.misfit / counters.innovations, counters.innovations)
+        advice = misfit_advice(
+            pipeline, counters.misfit / counters.innovations, counters.innovations
+        )
         lines += [f"note: {advice}"] if advice else []
     if comparison:
         lines.append(f"RMSE in metres, over the {comparison.raw.count} estimates with a truth:")

@@ -99,7 +99,7 @@ class TrackPlot:
             axes.plot(*rows["position"][piece].T[:2], color=colour, lw=1.4, label=label)
         axes.set(xlabel="x (m)", ylabel="y (m)")
         axes.set_aspect("equal", "datalim")
-        axes.legend(loc="upper left")
+        axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncol=4, frameon=False)
 
     def _draw_series(self, axes: Any, name: str, axis: int, label: str) -> None:
         rows = self._rows.columns

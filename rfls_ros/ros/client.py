@@ -5,6 +5,7 @@ from typing import Any
 
 import rclpy
 from rcl_interfaces.srv import GetParameters, ListParameters
+from rclpy.expand_topic_name import expand_topic_name
 from rclpy.node import Node
 from std_srvs.srv import Trigger
 
@@ -29,6 +30,11 @@ class TrackerClient:
         names = [name for name in listed.result.names if name.endswith(".topic")]
         values = self._ask(GetParameters, "get_parameters", GetParameters.Request(names=names))
         return {name: v.string_value for name, v in zip(names, values.values, strict=True)}
+
+    def expand(self, topic: str) -> str:
+        """The full name that the node gives a topic, before any remapping."""
+        namespace, _, name = self.name.rpartition("/")
+        return str(expand_topic_name(topic, name, namespace or "/"))
 
     def flush(self) -> str:
         return str(self._call(self._flush, Trigger.Request(), _PATIENCE).message)

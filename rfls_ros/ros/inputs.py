@@ -82,7 +82,7 @@ class Input:
                 topic
                 for topic, types in self._node.get_topic_names_and_types()
                 if set(types) & set(_SHORT_TYPES)
-                and not topic.startswith(self._node.get_fully_qualified_name() + "/")
+                and f"/{self._node.get_name()}/" not in topic  # no tracker's own output
                 and self._node.count_publishers(topic)
             ]
             listed = ", ".join(sorted(candidates)[:_MAX_CANDIDATES])

@@ -101,7 +101,7 @@ class TrackerNode(Node):
         return len(states)
 
     def _on_flush(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
-        response.success, response.message = True, f"published {self._flush()} estimates"
+        response.success, response.message = True, f"published the last {self._flush()} estimates"
         return response
 
     def _on_reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:

@@ -1,5 +1,6 @@
 """Our parameters as a node's."""
 
+import sys
 from collections.abc import Sequence
 from typing import Any
 
@@ -25,6 +26,11 @@ def declare_parameters(node: Node) -> Parameters:
             given[name] = _plain(override)
         except InputError as error:
             node.get_logger().warning(f"ignored: {error}")
+    if "--params-file" in sys.argv and not given:
+        node.get_logger().warning(
+            f"the parameter file sets nothing for {node.get_fully_qualified_name()}, so the "
+            "defaults are used: key it by /**"
+        )
     parameters = Parameters(given)
     for name, value in parameters.items():
         definition = definition_of(name)

@@ -1,7 +1,8 @@
 """Publishing a recording without losing any of it."""
 
 import time
-from collections.abc import Callable, Sequence
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 from rclpy.duration import Duration
@@ -11,7 +12,9 @@ from rclpy.qos import HistoryPolicy, QoSProfile, ReliabilityPolicy
 from rfls_ros.errors import InputError
 from rfls_ros.ros.messages import MAX_HEADER_STAMP, fill_measurement, message_class
 from rfls_ros.ros.runtime import resolved_topic
-from rfls_ros.tracking.measurements import Batch
+from rfls_ros.tracking.counters import Counters
+from rfls_ros.tracking.measurements import Batch, Measurement
+from rfls_ros.tracking.zero_stamps import ZeroStamps
 
 _MAX_STAMP_PAUSE = 2.0  # seconds; where stamps set the pace, one of them may be wild
 _PATIENCE = 30.0  # seconds for a subscriber to take what was sent
@@ -48,9 +51,8 @@ class Player:
                 time.sleep(0.02)
         time.sleep(0.3)  # the subscriber learns of the match a little later than we do
 
-    def play(self, batch: Batch, on_sent: Callable[[], object]) -> None:
-        self.skipped += batch.unreadable
-        for measurement in batch:
+    def play(self, batches: Iterable[Batch], on_sent: Callable[[], object]) -> None:
+        for measurement in self._stamped(batches):
             if not -MAX_HEADER_STAMP <= measurement.stamp < MAX_HEADER_STAMP:
                 self.skipped += 1
                 continue
@@ -64,6 +66,15 @@ class Player:
                 self._publishers[measurement.sensor].publish(message)
             self.sent += 1
             on_sent()
+
+    def _stamped(self, batches: Iterable[Batch]) -> Iterator[Measurement]:
+        """A zero stamp becomes the bag time, as offline; the node would take the playback's."""
+        zero_stamps = ZeroStamps(Counters(warnings.warn))
+        for batch in batches:
+            self.skipped += batch.unreadable
+            for measurement in batch:
+                yield from zero_stamps.push(measurement)
+        yield from zero_stamps.release()
 
     def wait_until_delivered(self) -> None:
         deadline = time.monotonic() + _PATIENCE

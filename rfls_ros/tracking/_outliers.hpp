@@ -32,7 +32,7 @@ struct Verdict {
   Vector<D> drift{};
   double distance = kInlier;
   bool leapt = false, returning = false;
-  long long run = 0;
+  long long run = 0, support = 1;
   double run_seconds = 0;
   Course<D> courses[2]{};  // the newer first
   int course_count = 0;
@@ -64,7 +64,8 @@ struct Verdict {
 
     v.run = gross ? run + 1 : 0;
     v.run_seconds = gross && run ? run_seconds + dt : 0;
-    v.jumped = v.run >= kMinRun && v.run_seconds > max_duration;
+    v.support = (dt > max_duration / 2 ? 0 : support) + !gross;
+    v.jumped = v.run >= kMinRun && (v.run_seconds > max_duration || v.run > v.support);
     v.course_age += dt;
     if (v.course_age > max_duration / 2) {
       v.courses[1] = v.courses[0], v.courses[0] = predicted;

@@ -1,5 +1,7 @@
 """The errors of the raw, standard and robust positions, gathered as a recording streams by."""
 
+import warnings
+
 from rfls_ros.errors import InputError
 from rfls_ros.estimation.arrays import Floats
 from rfls_ros.tracking.bulk import take_batch
@@ -41,5 +43,17 @@ class Comparison:
         if not len(track):
             return track.positions
         if self._truth is None:  # a GPS track has no frame before its first fix
+            self._check_frame()
             self._truth = Truth(self._recorded, track.dimensions, self._robust.intake.local_frame)
         return self._truth.at(track.stamps)
+
+    def _check_frame(self) -> None:
+        recorded, ours = self._recorded, self._robust.intake.frame
+        theirs = recorded.frames[0].lstrip("/") if recorded.frames else ""
+        in_metres = recorded.kinds is None or not recorded.kinds.any()
+        if in_metres and theirs and ours and theirs != ours:
+            warnings.warn(
+                f"the truth is in the frame {theirs!r}, and the track in {ours!r}: the errors "
+                "mean something only if those are the same",
+                stacklevel=2,
+            )

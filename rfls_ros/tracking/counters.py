@@ -21,12 +21,13 @@ DROPS = {
 RESTARTS = {
     "restart_gap": "no measurement for longer than max_gap or targets.timeout",
     "restart_rewind": "time went back, as when a bag loops",
-    "restart_jump": "outliers lasted longer than outliers.max_duration",
+    "restart_jump": "outliers lasted beyond outliers.max_duration, or outnumbered the track",
     "restart_numerical": "the covariance left the range of double precision",
 }
 NOTES = {
     "bad_covariance": "the message's covariance is unusable, so the configured variance is used",
     "zero_stamp": "the stamp is zero, so the receive time is used",
+    "far_origin": "gps.origin is far from the first fix: it is latitude, then longitude",
     "timeout": "a silent track was flushed and ended",
     "outlier": "down-weighted to under a quarter",
     "tolerance_lowered": "the stability guard lowered the tolerance",

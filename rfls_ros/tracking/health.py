@@ -23,14 +23,20 @@ class Report(NamedTuple):
     values: dict[str, float]
 
 
-def misfit_advice(mean: float, innovations: int) -> str:
+def misfit_advice(pipeline: Pipeline, mean: float, innovations: int) -> str:
     """What to do about a mean normalised innovation; empty if nothing."""
     if innovations < _MIN_INNOVATIONS or _FITS[0] <= mean <= _FITS[1]:
         return ""
     change = "raise" if mean > 1 else "lower"
+    remedy = f"{change} the measurement variance or model.maneuver_variance, or run rfls tune"
+    if pipeline.intake.used_message_covariance:
+        remedy = (
+            f"{change} model.maneuver_variance, or, as the messages' own covariance is in use, "
+            "set measurement.use_message_covariance to false and run rfls tune"
+        )
     return (
         f"the noise settings do not fit the data (mean normalised innovation {mean:.2g}, not 1): "
-        f"{change} the measurement variance or model.maneuver_variance, or run rfls tune"
+        f"{remedy}"
     )
 
 
@@ -94,7 +100,7 @@ class Health:
         if count and (count >= _MIN_INNOVATIONS or not self._innovations):
             self._mean = (counters.misfit - self._misfit) / count
         if count >= _MIN_INNOVATIONS:
-            self._advice = misfit_advice(self._mean, count)
+            self._advice = misfit_advice(self._pipeline, self._mean, count)
             self._misfit, self._innovations = counters.misfit, counters.innovations
 
     def _silences(self, now: float, hints: Sequence[Callable[[], str]]) -> list[tuple[int, str]]:

@@ -1,7 +1,7 @@
 """The checks that look at one measurement alone: its fix, position, frame and covariance."""
 
 from collections.abc import Sequence
-from math import isfinite
+from math import hypot, isfinite
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ from rfls_ros.tracking.parameters import Parameters, sensors_of
 MAX_STAMP = 2**62  # nanoseconds, so that any difference of two fits 64 bits
 _MAX_ALTITUDE = 1e9
 _GPS_FRAME = "enu"
+_FAR_ORIGIN = 1e5  # metres
 
 
 class Screened(NamedTuple):
@@ -33,6 +34,7 @@ class Intake:
     def __init__(self, parameters: Parameters, counters: Counters, max_stamp: int) -> None:
         self._counters, self._max_stamp = counters, max_stamp
         self._origin: object = FIRST
+        self._has_fix = False
         self.local_frame: LocalFrame | None = None
         self.frame = self.fix_frame = ""  # of the estimates, and of the first GPS antenna
         self.configure(parameters)
@@ -40,11 +42,13 @@ class Intake:
 
     def configure(self, parameters: Parameters) -> None:
         self._d, self._sensors = parameters["dimensions"], sensors_of(parameters)
+        self.used_message_covariance = False
         self._noise = [np.diag(sensor.variances).ravel().tolist() for sensor in self._sensors]
         self._wanted_frame = parameters["frame"].lstrip("/")
         if parameters["gps.origin"] != self._origin:
             self._origin = origin = parameters["gps.origin"]
             self.local_frame = None if origin == FIRST else LocalFrame(origin)
+            self._has_fix = False
 
     def forget_frames(self) -> None:
         """Let the next measurement choose the frame. The GPS origin stays."""
@@ -69,13 +73,16 @@ class Intake:
                 return None
             self.local_frame = self.local_frame or LocalFrame(position)
             position = self.local_frame.to_local(*position).tolist()
+            if not self._has_fix and (distance := hypot(*position)) > _FAR_ORIGIN:
+                self._counters.report("far_origin", f"{distance / 1e3:.0f} km")
+            self._has_fix = True
         elif frame != self._expected and not self._accepts_frame(frame):
             return None
         noise = self._noise[index]
         if covariance is not None and sensor.use_message_covariance:
             usable, block = _position_block(covariance, self._d)
             if usable:
-                noise = block
+                noise, self.used_message_covariance = block, True
             else:
                 self._counters.report("bad_covariance")
         return Sample(stamp, position, noise, received, key, index)
@@ -115,13 +122,14 @@ class Intake:
         frame = frame.lstrip("/")
         if not self._accepts_frame(self._wanted_frame or _GPS_FRAME):
             return False
-        if not self._antennas:
+        if not any(self._antennas.values()):
             self.fix_frame = frame
-        return self._is_same(frame, self._antennas.setdefault(sensor, frame))
+        self._antennas[sensor] = self._antennas.get(sensor) or frame
+        return not frame or self._is_same(frame, self._antennas[sensor])
 
     def _is_same(self, frame: str, expected: str) -> bool:
         if frame != expected:
-            detail = f"{frame!r:.80}, not {expected!r:.80}; the parameter frame chooses"
+            detail = f"{frame!r:.80}, not {expected!r:.80}; see the parameters frame and gps.origin"
             self._counters.report("wrong_frame", detail)
         return frame == expected
 

@@ -14,37 +14,66 @@ class Merger:
     """A sample leaves once every sensor has passed its stamp, or it has waited for `window`.
 
     Waiting is measured in receive time where there is one, so a backlog or a fast replay makes
-    no sensor late.
+    no sensor late. A lone wrong stamp is passed on out of turn, for the timeline to count.
     """
 
     def __init__(self, sensors: int, window: int) -> None:
         self.window = window
         self._reached: list[float] = [-inf] * sensors
+        self._before: list[float] = [-inf] * sensors  # what `_reached` was a sample earlier
+        self._doubtful: dict[int, Sample] = {}  # far behind its sensor's stamps
         self._heap: list[tuple[int, int, int, Sample]] = []
         self._arrivals: deque[tuple[int, int]] = deque()  # (arrival time, stamp)
         self._order = itertools.count()
 
     def __len__(self) -> int:
-        return len(self._heap)
+        return len(self._heap) + len(self._doubtful)
 
     def push(self, sample: Sample) -> list[Sample]:
-        stamp, sensor = sample.stamp, sample.sensor
-        # A sensor that goes far back is on another timeline, which must not mix with this one.
-        ready = self.drain() if stamp < self._reached[sensor] - self.window else []
-        now = stamp if sample.received is None else sample.received
-        self._reached[sensor] = max(self._reached[sensor], stamp)
-        heapq.heappush(self._heap, (stamp, sensor, next(self._order), sample))
-        self._arrivals.append((now, stamp))
-        return ready + self.release(now)
+        sensor = sample.sensor
+        doubtful = self._doubtful.pop(sensor, None)
+        if sample.stamp >= self._reached[sensor] - self.window:
+            ready = [doubtful] if doubtful else []
+        elif doubtful:  # a loop: the two timelines must not mix
+            ready = self._drain_heap() + self._insert(doubtful)
+        elif sample.stamp >= self._before[sensor] > -inf:  # the last stamp was too far ahead
+            ready = self._withdraw(self._reached[sensor])
+            self._reached[sensor] = self._before[sensor]
+        else:
+            self._doubtful[sensor] = sample
+            return []
+        return ready + self._insert(sample)
 
     def release(self, now: int) -> list[Sample]:
         horizon, arrivals = min(self._reached), self._arrivals
-        while arrivals and (now - arrivals[0][0] >= self.window or len(arrivals) > MAX_WAITING):
+        # The clock may go back, as when a simulation starts.
+        while arrivals and (
+            abs(now - arrivals[0][0]) >= self.window or len(arrivals) > MAX_WAITING
+        ):
             horizon = max(horizon, arrivals.popleft()[1] + 1)
         return self._pop_before(horizon)
 
     def drain(self) -> list[Sample]:
-        self._reached = [-inf] * len(self._reached)
+        doubtful, self._doubtful = self._doubtful, {}
+        return [*self._drain_heap(), *doubtful.values()]
+
+    def _insert(self, sample: Sample) -> list[Sample]:
+        stamp, sensor = sample.stamp, sample.sensor
+        now = stamp if sample.received is None else sample.received
+        self._before[sensor] = self._reached[sensor]
+        self._reached[sensor] = max(self._reached[sensor], stamp)
+        heapq.heappush(self._heap, (stamp, sensor, next(self._order), sample))
+        self._arrivals.append((now, stamp))
+        return self.release(now)
+
+    def _withdraw(self, stamp: float) -> list[Sample]:
+        withdrawn = [entry[-1] for entry in self._heap if entry[0] == stamp]
+        self._heap = sorted(entry for entry in self._heap if entry[0] != stamp)
+        self._arrivals = deque(arrival for arrival in self._arrivals if arrival[1] != stamp)
+        return withdrawn
+
+    def _drain_heap(self) -> list[Sample]:
+        self._reached, self._before = [-inf] * len(self._reached), [-inf] * len(self._reached)
         self._arrivals.clear()
         return self._pop_before(inf)
 

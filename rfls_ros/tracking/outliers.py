@@ -32,11 +32,12 @@ class Verdict:
 
     def __init__(self, dimensions: int) -> None:
         self.weight = 1.0
-        self.jumped = False  # the outliers have lasted so long that the target must be there
+        self.jumped = False  # the outliers have outlasted or outnumbered the track
         self._drift = np.zeros(dimensions)  # the recent innovation of believed measurements
         self._distance = INLIER
         self._leapt = self._returning = False
-        self._run, self._run_seconds = 0, 0.0
+        self._run, self._run_seconds = 0, 0.0  # of gross outliers
+        self._support = 1  # the other measurements since the start, or since a long dropout
         self._courses: list[Course] = []  # two earlier predictions, carried on at their velocity
         self._course_age = math.inf
 
@@ -69,7 +70,8 @@ class Verdict:
 
         v._run = self._run + 1 if gross else 0
         v._run_seconds = self._run_seconds + dt if gross and self._run else 0.0
-        v.jumped = v._run >= MIN_RUN and v._run_seconds > max_duration
+        v._support = (0 if dt > max_duration / 2 else self._support) + (not gross)
+        v.jumped = v._run >= MIN_RUN and (v._run_seconds > max_duration or v._run > v._support)
         v._course_age += dt
         if v._course_age > max_duration / 2:
             v._courses, v._course_age = [*v._courses[-1:], predicted], 0.0

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 from rfls_ros.tracking.counters import Counters
+from rfls_ros.tracking.definitions import FIRST
 from rfls_ros.tracking.intake import MAX_STAMP, Intake
 from rfls_ros.tracking.kernel import make_kernel
 from rfls_ros.tracking.measurements import Measurement, Sample
@@ -130,6 +131,7 @@ class Pipeline:
         self._seen: dict[Target, int] = {}  # when each last took a sample
         self._recent: deque[int] = deque(maxlen=3)
         self._now = self._expired_at = 0
+        self._has_expired = False
         self.intake.forget_frames()
 
     def _admit(self, measurement: Measurement) -> list[State]:
@@ -168,6 +170,8 @@ class Pipeline:
 
     def _add_target(self, key: str) -> Target:
         target = Target(self.parameters, self.counters, key, self._stepped, strict=self._strict)
+        if self._has_expired:  # as after a gap, the configured prior is stale
+            target.prior_position = FIRST
         self.targets[key], self._seen[target] = target, self._now
         return target
 
@@ -183,5 +187,6 @@ class Pipeline:
             if abs(now - self._seen[target]) > self._patience:
                 states += self.targets.pop(key).flush()
                 del self._seen[target]
+                self._has_expired = True
                 self.counters.counts["timeout"] += 1
         return states

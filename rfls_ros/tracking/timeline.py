@@ -13,7 +13,7 @@ _REWIND = _SECOND  # a step back of more than this may be a loop,
 _REWIND_RUN = 5  # and is one when this many samples in a row follow it
 _MAX_AT_ONE_STAMP = 64
 
-Event = Sample | str  # a sample to use, or the cause of a restart
+Event = Sample | str  # a sample to use, or the cause that ends the track
 
 
 class Timeline:
@@ -41,20 +41,23 @@ class Timeline:
         if step == 0:
             return self._push_repeat(sample)
         if self._ahead:
+            if sample.stamp == self._ahead.stamp and self._is_copy(sample, [self._ahead]):
+                return []
             if sample.stamp >= self._ahead.stamp:
-                return self.finish() + self.push(sample)
-            self._counters.report("future", self._offset(self._ahead))
-            self._ahead = None
+                return self._accept_ahead() + self.push(sample)
+            self._drop_ahead()
         if step <= _NEAR or self._is_believable(sample, step):
             return self._advance(sample)
         self._ahead = sample
         return []
 
     def finish(self) -> list[Event]:
-        """Decide on the samples that wait: nothing has contradicted one that is ahead."""
+        """Decide on the samples that wait. Only receive times can contradict one that is ahead."""
         self._drop_behind()
-        ahead, self._ahead = self._ahead, None
-        return self._advance(ahead) if ahead else []
+        ahead = self._ahead
+        if ahead and ahead.received is not None and ahead.stamp - self._stamps[-1] > self.max_gap:
+            self._drop_ahead()
+        return self._accept_ahead()
 
     def accept(self, sample: Sample) -> list[Event]:
         """Record a sample as used."""
@@ -85,14 +88,29 @@ class Timeline:
         self._forget()
         return ["restart_gap", *self.accept(sample)]
 
+    def _accept_ahead(self) -> list[Event]:
+        ahead, self._ahead = self._ahead, None
+        return self._advance(ahead) if ahead else []
+
+    def _drop_ahead(self) -> None:
+        if self._ahead:
+            self._counters.report("future", self._offset(self._ahead))
+            self._ahead = None
+
     def _push_repeat(self, sample: Sample) -> list[Event]:
-        position = tuple(sample.position[: self._d])
-        for used in self._at_last:
-            if used.sensor == sample.sensor and tuple(used.position[: self._d]) == position:
-                self._counters.report("duplicate")
-                return []
+        if self._is_copy(sample, self._at_last):
+            return []
         self._at_last = [*self._at_last[-_MAX_AT_ONE_STAMP:], sample]
         return [sample]
+
+    def _is_copy(self, sample: Sample, others: list[Sample]) -> bool:
+        """Whether it repeats one of these samples of its stamp; if so, it is counted."""
+        position = tuple(sample.position[: self._d])
+        for other in others:
+            if other.sensor == sample.sensor and tuple(other.position[: self._d]) == position:
+                self._counters.report("duplicate")
+                return True
+        return False
 
     def _push_behind(self, sample: Sample) -> list[Event]:
         if self._behind and sample.stamp < self._behind[-1].stamp:
@@ -108,7 +126,8 @@ class Timeline:
         if len(self._behind) < _REWIND_RUN:
             return []
         run, self._behind = self._behind, []
-        events: list[Event] = [*self.finish(), "restart_rewind"]
+        events = self.finish()
+        events.append("restart_rewind" if len(self._stamps) > 1 else "future")
         self._forget()
         return events + [event for held in run for event in self.push(held)]
 

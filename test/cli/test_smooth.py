@@ -11,6 +11,7 @@ from rfls_ros.cli.main import main
 from rfls_ros.recordings.reader import read_all
 from rfls_ros.recordings.writer import write_measurements
 from rfls_ros.ros.sandbox import running
+from test.conftest import ROOT
 from test.streams import circle, rms, stream, track
 
 UWB = ["NLOS_A1", "LOS_A2", "NLOS_B3", "LOS_B4"]
@@ -67,6 +68,13 @@ def test_drops_are_summarised_by_cause(rfls, tmp_path):
     assert all(f"\n{c} 1 (" in out for c in ("duplicate", "late", "non_finite", "restart_rewind"))
 
 
+def test_a_plain_table_serves_any_configured_topic_and_a_bag_does_not(rfls):
+    assert "used 400" in rfls("in.csv", "-o", "out.csv", "--params", ROOT / "config/uwb.yaml")[1]
+    write_measurements("bag", {"/a": circle()[:2]})
+    errors = rfls("bag", "-o", "out.tum", "--params", ROOT / "config/uwb.yaml")[2]
+    assert "no positions on 'uwb/position'" in errors and "--topic /a" in errors
+
+
 def test_two_sensors_from_a_bag(rfls, tmp_path):
     write_measurements("two", {"/a": circle(seed=1)[:2], "/b": circle(seed=2)[:2]})
     assert "--topic /a" in rfls("two", "-o", "out.mcap")[2]
@@ -82,6 +90,7 @@ def test_two_sensors_from_a_bag(rfls, tmp_path):
         ("in.csv -o truth.csv", "--force"),
         ("in.csv -o in.csv --force", "input"),
         ("in.csv -o truth.csv --truth truth.csv --force", "input"),
+        ("in.csv -o out.csv --truth-topic a", "needs --truth"),
         ("in.csv -o out.xlsx", "extension"),
         ("in.csv -o out.csv -p L:=5", "did you mean 'lag'"),
         ("in.csv -o out.csv -p lag:=0", "from 1 to 10000"),

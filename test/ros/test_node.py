@@ -165,6 +165,7 @@ def test_parameters_are_described_and_a_misspelt_one_is_named(ros):
 def test_a_file_for_another_node_shows_in_the_logged_settings(ros):
     ros.tracker({"lag": 7}, key="other_node")
     assert "settings: tolerance=0.001, lag=20," in ros.log()
+    assert "sets nothing for /rfls_tracker" in ros.log()
 
 
 @pytest.mark.parametrize(

@@ -61,6 +61,15 @@ def test_dropped_counted_and_warned_of(faulty, cause):
     assert len(warnings) == 1 and warnings[0].startswith("measurement dropped")
 
 
+@pytest.mark.parametrize(("row", "copies"), [(0, 1), (60, 2), (120, 1)])
+def test_a_future_stamp_that_comes_first_twice_or_last(row, copies):
+    rows = [m._replace(received=m.stamp) for m in CLEAN]
+    rows[row:row] = shifted([rows[min(row, 119)]] * copies, 3600)
+    result = track(rows)
+    assert_same(result, track(CLEAN), atol=0)
+    assert events(result) == {"future": 1} | ({"duplicate": 1} if copies > 1 else {})
+
+
 def test_another_position_at_the_same_stamp_is_fused():
     first, second = Measurement(5, (0, 0, 0)), Measurement(5, (2, 0, 0))
     result = track([first, second, first], {"tolerance": 0, "initial.position_variance": 1e9})
@@ -96,6 +105,20 @@ def test_a_silent_track_is_flushed_after_max_gap():
         pipeline.take(measurement._replace(received=EPOCH))
     assert pipeline.tick(EPOCH + 59 * SECOND) == []
     assert len(pipeline.tick(EPOCH + 61 * SECOND)) == 5
+
+
+def test_the_configured_prior_is_not_reused_after_a_timeout():
+    prior = {"position": [0, 0], "position_variance": 0.01}
+    pipeline = Pipeline(Parameters({"initial": prior, "lag": 1}), print)
+    pipeline.take(Measurement(EPOCH, (0, 0, 0), received=EPOCH))
+    pipeline.tick(later := EPOCH + 61 * SECOND)
+    assert pipeline.take(Measurement(later, (44, 0, 0), received=later))[0].position[0] == 44
+
+
+def test_a_measurement_that_names_no_frame_is_accepted():
+    for rows in (CLEAN, as_fixes(CLEAN)):
+        mixed = [m if index % 7 else m._replace(frame="") for index, m in enumerate(rows)]
+        assert_same(track(mixed), track(rows), atol=0)
 
 
 def test_a_stray_first_frame_does_not_rule_for_good():
@@ -191,6 +214,7 @@ def test_latitude_and_longitude_come_back_far_from_the_origin(dimensions):
     fix = Measurement(1, (49.0, 12.0, 700.0), kind=GEODETIC)
     result = track([fix], {"gps.origin": [48, 11, 0], "dimensions": dimensions})
     assert_allclose(result.geodetic[0, :2], [49, 12], rtol=0, atol=1e-9)
+    assert events(result) == {"far_origin": 1}
 
 
 def anything(usual):

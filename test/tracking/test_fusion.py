@@ -58,14 +58,28 @@ def test_the_window_is_bounded_when_time_stands_still():
     assert pipeline.counts["pending"] == MAX_WAITING
 
 
-def test_two_sensors_loop_and_glitch():
+def test_two_sensors_loop():
     rows = two_sensors(0.1)
     again = [m._replace(received=m.received + 21 * SECOND) for m in rows]
     result = track(rows + again, TWO)
     assert_same(result, track(rows, TWO), track(rows, TWO), atol=0)
-    rows[300] = rows[300]._replace(stamp=2 * EPOCH)
-    counts = events(track(rows, TWO))
-    assert counts.pop("future") == 1 and counts.pop("late", 0) <= 3 and not counts
+
+
+@pytest.mark.parametrize(("seconds", "cause"), [(-0.5, "late"), (-9, "late"), (999, "future")])
+def test_one_wrong_stamp_costs_the_late_sensor_nothing(seconds, cause):
+    rows = two_sensors(0.2)
+    first = next(row for row in range(300, 310) if rows[row].sensor == 0)
+    wrong = rows[first]._replace(stamp=rows[first].stamp + round(seconds * SECOND))
+    result = track([*rows[:first], wrong, *rows[first:]], TWO)
+    assert_same(result, track(rows, TWO), atol=0)
+    assert events(result) == {cause: 1}
+
+
+def test_a_receive_clock_that_goes_back_holds_nothing_up():
+    pipeline = Pipeline(Parameters(TWO | {"lag": 1}), print)
+    for index, row in enumerate(stream(50)):
+        pipeline.take(row._replace(received=index * SECOND // 20 or EPOCH))
+    assert pipeline.counts["pending"] == 5
 
 
 def test_fifty_interleaved_targets_each_get_their_own_track():

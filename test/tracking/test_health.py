@@ -32,6 +32,13 @@ def test_a_healthy_track():
         (stream(), FITTING, 9, ERROR, "stale input, 9 s old, on /a"),
         (stream(), {"measurement.variance": 1e-3}, 0, WARN, "raise the measurement variance"),
         (stream(), {"measurement.variance": 100}, 0, WARN, "lower the measurement variance"),
+        (
+            stream(fields={"covariance": [99, 0, 0, 0, 99, 0, 0, 0, 9]}),
+            {},
+            0,
+            WARN,
+            "own covariance",
+        ),
         (stream(rate=100), {"lag": 100, "tolerance": 0.05}, 0, WARN, "Using 0.005"),
         (stream(fields={"frame": "odom"}), {"frame": "map"}, 0, ERROR, "in another frame"),
     ],

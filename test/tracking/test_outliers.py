@@ -49,6 +49,27 @@ def test_a_real_jump_is_followed(size, variance):
     assert len(result) == 600 and rms(result.positions[340:], truth[340:]) < 0.42
 
 
+@pytest.mark.filterwarnings("ignore:track restarted")
+@pytest.mark.parametrize(("rate", "speed"), [(10, 100), (1, 30), (100, 3000)])
+def test_a_target_far_faster_than_the_prior_is_not_locked_out(rate, speed):
+    times = np.arange(300) / rate
+    truth = np.column_stack([speed * times, 0 * times])
+    measured = truth + np.random.default_rng(4).normal(size=truth.shape)
+    result = smooth(times, measured, {"model.maneuver_variance": 0.25})
+    assert rms(result.positions, truth) < 1 and result.counts.get("restart_jump", 0) <= 1
+
+
+@pytest.mark.filterwarnings("ignore:track restarted")
+@pytest.mark.parametrize("before", [0, 200])
+def test_an_outlier_that_comes_first_spoils_only_its_own_estimate(before):
+    """First of all, or first after a dropout."""
+    stamps, measured, truth = circle(2000, rate=100, start=0)
+    rows = np.r_[:before, 1700:2000]
+    measured[1700] += 100
+    result = smooth(stamps[rows] / SECOND, measured[rows, :2])
+    assert len(result) == len(rows) and rms(result.positions[-299:], truth[-299:]) < 0.2
+
+
 def test_a_track_led_astray_takes_the_true_measurements_back():
     """The error creeps in as a manoeuvre would, then ends at once."""
     stamps, measured, truth = circle(300, rate=10, start=0)

@@ -64,3 +64,29 @@ def test_live_warns_lowers_and_restores():
         (state,) = tracker.update(stamps[-1] + step * SECOND // 10, truth[-1])
     expected = smooth(np.arange(500) / 10, np.zeros((500, 2)), TOO_MUCH)
     assert state.theta == pytest.approx(expected.thetas[300], rel=1e-3)
+
+
+def test_stamps_in_bursts_count_at_their_mean_rate():
+    positions = np.random.default_rng(0).normal(size=(1000, 2))
+    with pytest.raises(UnstableToleranceError, match=r"Use tolerance 0\.005"):
+        smooth(np.arange(1000) // 10 / 10, positions, TOO_MUCH)
+
+
+@pytest.mark.parametrize("lag", [50, 100])
+def test_a_recursion_that_uneven_stamps_upset_is_caught_as_it_runs(lag):
+    intervals = np.full(3000, 0.1)
+    intervals[1001:1004] = 1e-3
+    times, positions = intervals.cumsum(), np.random.default_rng(0).normal(size=(3000, 2))
+    parameters = {"lag": lag, "tolerance": 0.2}
+    assert settles(parameters, 0.1)
+    with pytest.raises(UnstableToleranceError, match="with these stamps") as error:
+        smooth(times, positions, parameters)
+    usable = parameters | {"tolerance": error.value.suggestion}
+    assert rms(smooth(times, positions, usable).positions, 0 * positions) < 1
+
+    warnings = []
+    tracker = Tracker(parameters, warn=warnings.append)
+    rows = zip(np.rint(times * SECOND).astype(int), positions, strict=True)
+    states = [state for row in rows for state in tracker.update(*row)] + tracker.flush()
+    assert len(states) == 3000 and "with these stamps" in warnings[0]
+    assert rms(np.array([state.position for state in states]), 0 * positions) < 1.4
