@@ -64,7 +64,7 @@ def run(arguments: argparse.Namespace) -> None:
         guarded = {"force": arguments.force, "inputs": inputs}
         draft = stack.enter_context(atomic_output(arguments.output, **guarded))
         picture = stack.enter_context(atomic_output(arguments.plot, **guarded)) if plot else None
-        truth = read_truth(arguments) if arguments.truth else None
+        truth = read_truth(arguments)
         batch = _read(recording)
         if recording.topics[0]:
             start = start.updated({"measurement.topic": recording.topics[0]})

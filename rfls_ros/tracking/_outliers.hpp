@@ -8,6 +8,7 @@
 namespace rfls {
 
 constexpr double kInlier = 4, kGross = 25, kLeap = 10, kFollow = 0.5, kSlack = 0.25, kNear = 1. / 9;
+constexpr double kDropout = 5;
 constexpr int kMinRun = 5;
 
 template <int D>
@@ -36,7 +37,7 @@ struct Verdict {
   double run_seconds = 0;
   Course<D> courses[2]{};  // the newer first
   int course_count = 0;
-  double course_age = INFINITY;
+  double course_age = INFINITY, interval = INFINITY;
 
   // `plain` is the squared distance of the innovation from zero.
   Verdict next(const Vector<D>& y, const Course<D>& predicted, const Matrix<D>& S, double plain,
@@ -64,13 +65,17 @@ struct Verdict {
 
     v.run = gross ? run + 1 : 0;
     v.run_seconds = gross && run ? run_seconds + dt : 0;
-    v.support = (dt > max_duration / 2 ? 0 : support) + !gross;
+    v.support += !gross;
     v.jumped = v.run >= kMinRun && (v.run_seconds > max_duration || v.run > v.support);
     v.course_age += dt;
     if (v.course_age > max_duration / 2) {
       v.courses[1] = v.courses[0], v.courses[0] = predicted;
       v.course_count = std::min(course_count + 1, 2), v.course_age = 0;
     }
+
+    v.interval = dt;
+    if (dt > std::max(max_duration / 2, kDropout * interval))
+      v.drift = {}, v.course_count = 0, v.course_age = 0, v.support = 1;
     return v;
   }
 };

@@ -14,6 +14,7 @@ LEAP = 10.0  # a gross distance this many times the one before is a leap
 FOLLOW = 0.5  # how fast the drift follows the innovations
 SLACK = 0.25  # a track that trails by the drift may err further by this share of its square
 NEAR = 1 / 9  # the ratio of squared distances at which an earlier course is much the nearer
+DROPOUT = 5.0  # a dropout is at least this many times the interval before it
 MIN_RUN = 5  # gross outliers in a row, at the least, before a restart
 OUTLIER_WEIGHT = 0.25  # a measurement with less weight is reported as an outlier
 
@@ -40,6 +41,7 @@ class Verdict:
         self._support = 1  # the other measurements since the start, or since a long dropout
         self._courses: list[Course] = []  # two earlier predictions, carried on at their velocity
         self._course_age = math.inf
+        self._dt = math.inf
 
     def next(
         self, y: Floats, predicted: Course, S: Floats, dt: float, max_duration: float
@@ -70,9 +72,14 @@ class Verdict:
 
         v._run = self._run + 1 if gross else 0
         v._run_seconds = self._run_seconds + dt if gross and self._run else 0.0
-        v._support = (0 if dt > max_duration / 2 else self._support) + (not gross)
+        v._support += not gross
         v.jumped = v._run >= MIN_RUN and (v._run_seconds > max_duration or v._run > v._support)
         v._course_age += dt
         if v._course_age > max_duration / 2:
             v._courses, v._course_age = [*v._courses[-1:], predicted], 0.0
+
+        # After a dropout the track rests on this measurement, and its past says nothing.
+        v._dt = dt
+        if dt > max(max_duration / 2, DROPOUT * self._dt):
+            v._drift, v._courses, v._course_age, v._support = 0 * change, [], 0.0, 1
         return v

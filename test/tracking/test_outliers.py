@@ -62,9 +62,11 @@ def test_a_target_far_faster_than_the_prior_is_not_locked_out(rate, speed):
 @pytest.mark.filterwarnings("ignore:track restarted")
 @pytest.mark.parametrize("before", [0, 200])
 def test_an_outlier_that_comes_first_spoils_only_its_own_estimate(before):
-    """First of all, or first after a dropout."""
+    """First of all, or first after a dropout in which the target has left its course."""
     stamps, measured, truth = circle(2000, rate=100, start=0)
     rows = np.r_[:before, 1700:2000]
+    measured[1700:] -= 150
+    truth[1700:] -= 150
     measured[1700] += 100
     result = smooth(stamps[rows] / SECOND, measured[rows, :2])
     assert len(result) == len(rows) and rms(result.positions[-299:], truth[-299:]) < 0.2
