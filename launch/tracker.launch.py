@@ -55,10 +55,12 @@ def _nodes(context: LaunchContext) -> list[Action]:
     ]
     if given["bag"]:
         bag = str(Path(given["bag"]).expanduser().absolute())
-        words = ["play", bag, f"--rate={given['rate']}", f"--tracker={NAME}"]
-        nodes.append(
-            Node(package="rfls", executable="rfls", arguments=words, on_exit=_on_played, **shared)
+        # A subscriber that is already running may take one DDS announcement period to be found.
+        words = ["play", bag, f"--rate={given['rate']}", f"--tracker={NAME}", "--delay=3"]
+        player = Node(
+            package="rfls", executable="rfls", arguments=words, on_exit=_on_played, **shared
         )
+        nodes.append(player)
     if IfCondition(LaunchConfiguration("rviz")).evaluate(context):
         layout = ["-d", str(CONFIG / "tracker.rviz")]
         rviz = {"package": "rviz2", "executable": "rviz2", "arguments": layout}

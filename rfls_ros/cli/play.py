@@ -3,6 +3,7 @@
 import argparse
 import os
 import sys
+import time
 from typing import TYPE_CHECKING
 
 from rfls_ros.cli.inputs import add_recording_options, open_input
@@ -19,6 +20,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_recording_options(parser)
     parser.add_argument(
         "--rate", type=positive_number, default=1.0, metavar="R", help="times the recorded pace"
+    )
+    parser.add_argument(
+        "--delay", type=positive_number, metavar="S", help="further seconds to wait before playing"
     )
     parser.add_argument(
         "--tracker",
@@ -66,6 +70,7 @@ def _play(node: "Node", arguments: argparse.Namespace) -> None:
             topics = [recording.topics[0] or arguments.topic or topics[0]]
         player = Player(node, topics, recording.types, arguments.rate)
         player.wait_for_subscribers(tracker.name if tracker else None, _say)
+        time.sleep(arguments.delay or 0)
         _say(f"playing {arguments.recording} on {', '.join(player.topics)}")
         with progress_bar("playing", None, " messages") as bar:
             bar.disable = bool(arguments.ros_arguments)  # a launch log shows only whole lines

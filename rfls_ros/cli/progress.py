@@ -1,6 +1,14 @@
 """The progress bar of long work."""
 
+import inspect
+from typing import Any
+
 from tqdm import tqdm
+
+# Ubuntu 22.04's tqdm has no delay; there the bar appears at once.
+_DELAY: dict[str, Any] = (
+    {"delay": 1} if "delay" in inspect.signature(tqdm.__init__).parameters else {}
+)
 
 
 def progress_bar(description: str, total: float | None, unit: str = "it") -> tqdm:
@@ -10,7 +18,7 @@ def progress_bar(description: str, total: float | None, unit: str = "it") -> tqd
         total=total,
         unit=unit,
         unit_scale=(total or 0) > 9999,
-        delay=1,
         mininterval=0.5,
         leave=False,
+        **_DELAY,
     )
