@@ -37,20 +37,21 @@ class TrackerClient:
         return str(expand_topic_name(topic, name, namespace or "/"))
 
     def flush(self) -> str:
-        return str(self._call(self._flush, Trigger.Request(), _PATIENCE).message)
+        return str(self._call(self._flush, Trigger.Request()).message)
 
     def _ask(self, kind: Any, service: str, request: Any) -> Any:
-        """An answer can be lost just after discovery, and a question is safe to repeat."""
-        client = self._node.create_client(kind, f"{self.name}/{service}")
-        return self._call(client, request, _ATTEMPT)
+        return self._call(self._node.create_client(kind, f"{self.name}/{service}"), request)
 
-    def _call(self, client: Any, request: Any, attempt: float) -> Any:
-        deadline = time.monotonic() + _PATIENCE
-        while time.monotonic() < deadline:
-            if client.wait_for_service(timeout_sec=0.2):
-                future, until = client.call_async(request), time.monotonic() + attempt
-                while not future.done() and time.monotonic() < until:
-                    rclpy.spin_once(self._node, timeout_sec=0.1)
+    def _call(self, client: Any, request: Any) -> Any:
+        """A call can be lost soon after discovery, and ours are all safe to repeat."""
+        futures: list[Any] = []
+        deadline, again = time.monotonic() + _PATIENCE, 0.0
+        while (now := time.monotonic()) < deadline:
+            if now > again and client.service_is_ready():
+                futures.append(client.call_async(request))
+                again = now + _ATTEMPT
+            rclpy.spin_once(self._node, timeout_sec=0.05)
+            for future in futures:
                 if future.done():
                     return future.result()
         raise InputError(f"the node {self.name} does not answer: is it running, in this domain?")

@@ -114,7 +114,7 @@ def test_an_interrupted_run_leaves_nothing(tmp_path, number):
     (folder := tmp_path / "out").mkdir()
     words = "smooth", tmp_path / "in.csv", "-o", folder / "o.csv", "-p", "engine:=augmented"
     with (tmp_path / "log").open("w") as log, running("rfls_ros.cli", *words, log=log) as process:
-        while not list(folder.glob("*/o.csv")) and process.poll() is None:
+        while process.poll() is None and not any(p.stat().st_size for p in folder.glob("*/o.csv")):
             time.sleep(0.02)
         process.send_signal(number)
         assert process.wait(30) == 130

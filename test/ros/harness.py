@@ -105,9 +105,16 @@ class Remote:
         if service not in self.clients:
             self.clients[service] = self.graph.node.create_client(kind, f"{self.name}/{service}")
         self.graph.wait(self.clients[service].service_is_ready)
-        future = self.clients[service].call_async(request or Trigger.Request())
-        self.graph.wait(future.done)
-        return future.result()
+        futures, began = [], time.monotonic()
+
+        def answered():
+            if time.monotonic() >= began + 5 * len(
+                futures
+            ):  # a call soon after discovery can be lost
+                futures.append(self.clients[service].call_async(request or Trigger.Request()))
+            return [future for future in futures if future.done()]
+
+        return self.graph.wait(answered)[0].result()
 
     def set(self, changes):
         values = [Parameter(name, value=v).to_parameter_msg() for name, v in changes.items()]
