@@ -59,7 +59,7 @@ setup(
         "ros": [f"ros-{name}" for name in ROS_WHEELS],
         "jazzy": [f"ros-jazzy-{name}" for name in ROS_WHEELS],
         "test": ["pytest", "hypothesis", "mcap", "mcap-ros2-support", "evo"],
-        "lint": ["ruff", "mypy", "types-PyYAML"],
+        "lint": ["ruff<0.18", "mypy<2.6", "types-PyYAML"],
         "bench": ["filterpy", "pykalman", "statsmodels", "gtsam"],
     },
     entry_points={

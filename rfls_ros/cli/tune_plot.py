@@ -45,7 +45,7 @@ class TunePlot:
             columns = _columns(smooth_leniently(batch, parameters), known)
             style: dict[str, Any] = {"color": _COLOURS[name], "lw": 1, "label": name}
             _draw_plan(plan, columns, style)
-            apart = columns["position"] - columns.get("truth", columns["measured"])
+            apart: Floats = columns["position"] - columns.get("truth", columns["measured"])
             speed.plot(columns["time"], np.linalg.norm(columns["velocity"], axis=1), **style)
             distance.plot(columns["time"], np.linalg.norm(apart, axis=1), **style)
         speed.legend(loc="upper right")

@@ -73,7 +73,8 @@ def rts_moments(
 
 def _predict(model: LinearModel, gains: Floats, mean: Floats, y: Floats) -> tuple[Floats, Floats]:
     """Return x̂_t, from x̂_{t+1} = A x̂_t + G_t ν_t, and the innovations ν_t = y_t − C x̂_t."""
-    closed_loops, drives = model.A - gains @ model.C, np.einsum("tnm,tm->tn", gains, y)
+    closed_loops: Floats = model.A - gains @ model.C
+    drives = np.einsum("tnm,tm->tn", gains, y)
     predictions = np.empty((len(y), model.states))
     for t in range(len(y)):
         predictions[t] = mean

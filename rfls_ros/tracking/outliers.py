@@ -49,7 +49,7 @@ class Verdict:
         """Judge the measurement y, whose innovation has the covariance S."""
         v = copy.copy(self)
         v._courses = [Course(p + dt * velocity, velocity) for p, velocity in self._courses]
-        innovation = y - predicted.position
+        innovation: Floats = y - predicted.position
         change = innovation - self._drift
 
         # Under a too-stiff model a manoeuvre makes large innovations too, but each is near the

@@ -73,7 +73,7 @@ class _Fit:
                 for values, spectrum in zip(self._positions.T, spectra, strict=True)
             ]
             self.path = np.column_stack([spline(self._ticks) for spline in splines])
-            errors = self._positions - self.path
+            errors: Floats = self._positions - self.path
             squares = (errors**2 / usual).mean(axis=1)
             scales = _scales(squares)
             self._scales = scales * np.sqrt(np.maximum(1, squares / _GROSS))
