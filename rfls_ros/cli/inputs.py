@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
+from rfls_ros.cli.progress import progress_bar
 from rfls_ros.errors import InputError
 from rfls_ros.recordings.reader import TIME_UNITS, Recording, TopicError, open_recording, read_all
 from rfls_ros.tracking.definitions import DEFINITIONS
@@ -63,6 +64,18 @@ def _without_topic(
     if chosen and recording.topics[0]:
         raise missing
     return recording
+
+
+def batches_with_progress(recording: Recording, description: str) -> Iterator[Batch]:
+    with progress_bar(description, 100, "%") as bar:
+        for batch in recording.batches():
+            yield batch
+            bar.update(int(100 * recording.progress()) - bar.n)
+
+
+def files_read(arguments: argparse.Namespace, recording: Recording) -> list[Path]:
+    """Every input of the command, none of which an output may replace."""
+    return [*recording.files, *filter(None, (arguments.params, arguments.truth))]
 
 
 def read_truth(arguments: argparse.Namespace) -> Batch | None:

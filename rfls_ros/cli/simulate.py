@@ -3,8 +3,6 @@
 import argparse
 from pathlib import Path
 
-import numpy as np
-
 from rfls_ros.cli.options import (
     add_force_option,
     add_parameter_options,
@@ -14,6 +12,7 @@ from rfls_ros.cli.options import (
 )
 from rfls_ros.recordings.output import check_output
 from rfls_ros.recordings.writer import output_format, write_measurements
+from rfls_ros.tracking.scoring import rmse
 from rfls_ros.tracking.simulation import simulate
 
 
@@ -62,5 +61,5 @@ def run(arguments: argparse.Namespace) -> None:
             force=arguments.force,
         )
         print(f"wrote {arguments.samples} samples of {' and '.join(topics)} to {path}")
-    error = np.sqrt(((drawn.measurements - drawn.truth) ** 2).sum(axis=1).mean())
+    error = rmse(drawn.measurements, drawn.truth)
     print(f"the measurements are {error:.4g} m RMS from the truth")

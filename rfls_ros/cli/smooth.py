@@ -6,9 +6,15 @@ from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
 
-from rfls_ros.cli.inputs import add_recording_options, add_truth_options, open_input, read_truth
+from rfls_ros.cli.inputs import (
+    add_recording_options,
+    add_truth_options,
+    batches_with_progress,
+    files_read,
+    open_input,
+    read_truth,
+)
 from rfls_ros.cli.options import add_force_option, add_parameter_options, parameters_from
-from rfls_ros.cli.progress import progress_bar
 from rfls_ros.errors import InputError
 from rfls_ros.recordings.output import atomic_output
 from rfls_ros.recordings.reader import Recording
@@ -47,15 +53,12 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.plot:
         from rfls_ros.cli.track_plot import TrackPlot
 
-        plot = TrackPlot(arguments.plot)
-        if arguments.plot.resolve() == arguments.output.resolve():
-            raise InputError("--plot and -o name the same file")
+        plot = TrackPlot(arguments.plot, arguments.output)
     recorded_truth = read_truth(arguments)
     comparison = None if recorded_truth is None else Comparison(recorded_truth, pipeline)
     with ExitStack() as stack:
         recording = stack.enter_context(open_input(arguments, parameters))
-        inputs = [*recording.files, *filter(None, (arguments.params, arguments.truth))]
-        guarded = {"force": arguments.force, "inputs": inputs}
+        guarded = {"force": arguments.force, "inputs": files_read(arguments, recording)}
         picture = stack.enter_context(atomic_output(arguments.plot, **guarded)) if plot else None
         writer = stack.enter_context(
             open_writer(
@@ -80,12 +83,10 @@ def run(arguments: argparse.Namespace) -> None:
 def _tracks(
     recording: Recording, pipeline: Pipeline, comparison: Comparison | None
 ) -> Iterator[Track]:
-    with progress_bar("smoothing", 100, "%") as bar:
-        for batch in recording.batches():
-            yield pipeline.label(take_batch(pipeline, batch))
-            if comparison:
-                comparison.take(batch)
-            bar.update(int(100 * recording.progress()) - bar.n)
+    for batch in batches_with_progress(recording, "smoothing"):
+        yield pipeline.label(take_batch(pipeline, batch))
+        if comparison:
+            comparison.take(batch)
     yield pipeline.label(pipeline.gather(pipeline.flush()))
     if comparison:
         comparison.finish()

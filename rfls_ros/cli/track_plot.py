@@ -4,10 +4,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
-from rfls_ros.errors import InputError
+from rfls_ros.cli.plotting import breaks_in, check_plot_path
 from rfls_ros.estimation.arrays import Floats
 from rfls_ros.tracking.outliers import OUTLIER_WEIGHT
 from rfls_ros.tracking.track import Track
@@ -35,9 +34,8 @@ class _Thinned:
 
 
 class TrackPlot:
-    def __init__(self, path: Path) -> None:
-        if path.suffix.lower()[1:] not in FigureCanvasBase.get_supported_filetypes():
-            raise InputError(f"cannot draw {path}: use the extension .png, .pdf or .svg")
+    def __init__(self, path: Path, output: Path) -> None:
+        check_plot_path(path, output)
         self._rows, self._outliers = _Thinned(), _Thinned()
         self._targets: dict[str, int] = {}
         self._start: int | None = None
@@ -81,9 +79,7 @@ class TrackPlot:
         rows, pieces = self._rows.columns, []
         for target in np.unique(rows["target"]):
             own = np.flatnonzero(rows["target"] == target)
-            steps = np.diff(rows["time"][own])
-            usual = np.median(steps) if len(steps) else 0
-            breaks = np.flatnonzero((steps < 0) | (steps > max(50 * usual, 5)))[:200] + 1
+            breaks = breaks_in(rows["time"][own])[:200]
             colour = f"C{target % 10}" if len(self._targets) > 1 else _SMOOTHED
             pieces += [(piece, colour) for piece in np.split(own, breaks)]
         return pieces

@@ -7,7 +7,14 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from rfls_ros.cli.inputs import add_recording_options, add_truth_options, open_input, read_truth
+from rfls_ros.cli.inputs import (
+    add_recording_options,
+    add_truth_options,
+    batches_with_progress,
+    files_read,
+    open_input,
+    read_truth,
+)
 from rfls_ros.cli.options import (
     add_force_option,
     add_parameter_options,
@@ -15,11 +22,9 @@ from rfls_ros.cli.options import (
     parameters_from,
 )
 from rfls_ros.cli.progress import progress_bar
-from rfls_ros.errors import InputError
 from rfls_ros.recordings.output import atomic_output
 from rfls_ros.recordings.parameter_file import format_parameter_file
-from rfls_ros.recordings.recording import Recording, join_batches
-from rfls_ros.tracking.measurements import Batch
+from rfls_ros.recordings.recording import join_batches
 from rfls_ros.tracking.parameters import Parameters
 from rfls_ros.tracking.tuning.result import DEFAULT_DELAY, Tuning
 from rfls_ros.tracking.tuning.tuner import check_request, tune_batch
@@ -55,17 +60,14 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.plot:
         from rfls_ros.cli.tune_plot import TunePlot
 
-        plot = TunePlot(arguments.plot)
-        if arguments.plot.resolve() == arguments.output.resolve():
-            raise InputError("--plot and -o name the same file")
+        plot = TunePlot(arguments.plot, arguments.output)
     with ExitStack() as stack:
         recording = stack.enter_context(open_input(arguments, start))
-        inputs = [*recording.files, *filter(None, (arguments.params, arguments.truth))]
-        guarded = {"force": arguments.force, "inputs": inputs}
+        guarded = {"force": arguments.force, "inputs": files_read(arguments, recording)}
         draft = stack.enter_context(atomic_output(arguments.output, **guarded))
         picture = stack.enter_context(atomic_output(arguments.plot, **guarded)) if plot else None
         truth = read_truth(arguments)
-        batch = _read(recording)
+        batch = join_batches(list(batches_with_progress(recording, "reading")))
         if recording.topics[0]:
             start = start.updated({"measurement.topic": recording.topics[0]})
         with progress_bar("tuning", None, " trials") as bar:
@@ -80,15 +82,6 @@ def run(arguments: argparse.Namespace) -> None:
     lines += [f"{name}: {_shown(tuning.parameters[name])}  # {notes[name]}" for name in notes]
     lines += [*scores, *(f"wrote {path}" for path in (arguments.output, arguments.plot) if path)]
     print("\n".join(lines))
-
-
-def _read(recording: Recording) -> Batch:
-    batches = []
-    with progress_bar("reading", 100, "%") as bar:
-        for batch in recording.batches():
-            batches.append(batch)
-            bar.update(int(100 * recording.progress()) - bar.n)
-    return join_batches(batches)
 
 
 def _notes(start: Parameters, tuning: Tuning, fixed: Collection[str]) -> dict[str, str]:

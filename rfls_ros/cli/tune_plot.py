@@ -4,10 +4,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
-from rfls_ros.errors import InputError
+from rfls_ros.cli.plotting import breaks_in, check_plot_path
 from rfls_ros.estimation.arrays import Floats
 from rfls_ros.tracking.measurements import Batch
 from rfls_ros.tracking.parameters import Parameters
@@ -22,9 +21,8 @@ _COLOURS = {"before": "tab:orange", "after": "tab:blue"}
 
 
 class TunePlot:
-    def __init__(self, path: Path) -> None:
-        if path.suffix.lower()[1:] not in FigureCanvasBase.get_supported_filetypes():
-            raise InputError(f"cannot draw {path}: use the extension .png, .pdf or .svg")
+    def __init__(self, path: Path, output: Path) -> None:
+        check_plot_path(path, output)
 
     def save(
         self, path: Path, batch: Batch, truth: Batch | None, before: Parameters, after: Parameters
@@ -62,8 +60,7 @@ def _columns(track: Track, truth: Truth | None) -> dict[str, Floats]:
     }
     columns |= {"truth": truth.at(track.stamps)} if truth else {}
     rows = slice(None, None, 1 + len(track) // _MAX_ROWS)
-    steps = np.diff(columns["time"][rows])
-    breaks = np.flatnonzero((steps < 0) | (steps > max(50 * np.median(steps), 5))) + 1
+    breaks = breaks_in(columns["time"][rows])
     return {name: np.insert(column[rows], breaks, np.nan, 0) for name, column in columns.items()}
 
 

@@ -50,11 +50,17 @@ def as_covariance(name: str, value: ArrayLike, size: int) -> Floats:
     return symmetric(matrix)
 
 
+def as_count(name: str, value: object, low: int, high: int) -> int:
+    """Return `value` as a whole number within the limits."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
+        raise InputError(
+            f"{name} is {value!r:.80}, but must be a whole number from {low} to {high}"
+        )
+    return int(value)
+
+
 def as_lag(lag: object) -> int:
-    """Return `lag` as a whole number within the limit."""
-    if isinstance(lag, bool) or not isinstance(lag, Integral) or not 1 <= int(lag) <= MAX_LAG:
-        raise InputError(f"lag is {lag!r}, but must be a whole number from 1 to {MAX_LAG}")
-    return int(lag)
+    return as_count("lag", lag, 1, MAX_LAG)
 
 
 def as_tolerance(tolerance: object) -> float:

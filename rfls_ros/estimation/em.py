@@ -8,12 +8,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rfls_ros.errors import InputError
-from rfls_ros.estimation.arrays import Floats, as_covariance, as_floats, as_lag, as_tolerance
+from rfls_ros.estimation.arrays import (
+    Floats,
+    as_count,
+    as_covariance,
+    as_floats,
+    as_lag,
+    as_tolerance,
+)
 from rfls_ros.estimation.expectation import Moments, fixed_lag_moments, rts_moments
-from rfls_ros.estimation.horizon import MAX_STORED, as_count, as_model, as_samples
+from rfls_ros.estimation.horizon import MAX_STORED, as_samples
 from rfls_ros.estimation.least_favorable import LeastFavorableModel
 from rfls_ros.estimation.maximization import maximize
-from rfls_ros.estimation.model import LinearModel
+from rfls_ros.estimation.model import LinearModel, as_model
 
 MAX_PARAMETERS = 100
 MAX_ITERATIONS = 100_000

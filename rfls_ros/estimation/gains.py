@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 
 from rfls_ros.errors import InputError
 from rfls_ros.estimation.arrays import Floats, as_covariance, as_lag, as_tolerance, symmetric
-from rfls_ros.estimation.horizon import as_model, as_samples
-from rfls_ros.estimation.model import LinearModel
+from rfls_ros.estimation.horizon import as_samples
+from rfls_ros.estimation.model import LinearModel, as_model
 from rfls_ros.estimation.recursion import recurse
 from rfls_ros.estimation.shift import augmented_prior, transition
 from rfls_ros.estimation.tolerance import solve_theta

@@ -1,29 +1,12 @@
 """Checks and limits for the computations that hold a whole horizon in memory."""
 
-from numbers import Integral
-
 from rfls_ros.errors import InputError
+from rfls_ros.estimation.arrays import as_count
 from rfls_ros.estimation.model import LinearModel
 
 MAX_AUGMENTED_STATES = 2000
 MAX_SAMPLES = 1_000_000
 MAX_STORED = 50_000_000  # numbers in one array: 400 MB
-
-
-def as_model(model: object) -> LinearModel:
-    """Return `model` if it is one."""
-    if not isinstance(model, LinearModel):
-        raise InputError(f"the model is {model!r:.80}, but must be a LinearModel")
-    return model
-
-
-def as_count(name: str, value: object, low: int, high: int) -> int:
-    """Return `value` as a whole number within the limits."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
-        raise InputError(
-            f"{name} is {value!r:.80}, but must be a whole number from {low} to {high}"
-        )
-    return int(value)
 
 
 def as_seed(seed: object) -> int:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from rfls_ros.errors import InputError
 from rfls_ros.estimation.arrays import (
     Floats,
+    as_count,
     as_covariance,
     as_floats,
     as_lag,
@@ -16,8 +17,8 @@ from rfls_ros.estimation.arrays import (
     symmetric,
 )
 from rfls_ros.estimation.gains import forward_recursion
-from rfls_ros.estimation.horizon import MAX_STORED, as_count, as_model, as_samples, as_seed
-from rfls_ros.estimation.model import LinearModel
+from rfls_ros.estimation.horizon import MAX_STORED, as_samples, as_seed
+from rfls_ros.estimation.model import LinearModel, as_model
 from rfls_ros.estimation.recursion import recurse
 from rfls_ros.estimation.shift import next_errors, noise_input, pull_back
 

@@ -41,3 +41,10 @@ class LinearModel:
         B = np.hstack([np.linalg.cholesky(as_covariance("Q", Q, n)), np.zeros((n, m))])
         D = np.hstack([np.zeros((m, n)), np.linalg.cholesky(as_covariance("R", R, m))])
         return cls(A, B, C, D)
+
+
+def as_model(model: object) -> LinearModel:
+    """Return `model` if it is one."""
+    if not isinstance(model, LinearModel):
+        raise InputError(f"the model is {model!r:.80}, but must be a LinearModel")
+    return model

@@ -18,7 +18,7 @@ from rfls_ros.estimation.engine import (
     compiled,
     warn_of_fallback,
 )
-from rfls_ros.estimation.model import LinearModel
+from rfls_ros.estimation.model import LinearModel, as_model
 from rfls_ros.estimation.window import WindowEngine
 
 ENGINES = ("window", "block", "augmented")
@@ -43,7 +43,7 @@ class Smoother:
     ) -> None:
         if engine not in ENGINES:
             raise InputError(f"engine is {engine!r}, but must be {' or '.join(ENGINES)}")
-        self._model = _as_model(model)
+        self._model = as_model(model)
         self._prior = Gaussian(
             as_floats("initial_mean", initial_mean, (model.states,)),
             as_covariance("initial_covariance", initial_covariance, model.states),
@@ -65,7 +65,7 @@ class Smoother:
         whose C and D made y_t and whose A and B lead to x_{t+1}.
         """
         n = self._model.states
-        model = self._model if model is None else _as_model(model)
+        model = self._model if model is None else as_model(model)
         if model.states != n:
             raise InputError(f"the model has {model.states} states, but the smoother has {n}")
         y = as_floats("measurement", measurement, (model.outputs,))
@@ -134,12 +134,6 @@ class Smoother:
                 "the covariance left the range of double precision, and the smoother was reset: "
                 "the tolerance is too large for this lag, or the model is badly scaled"
             ) from None
-
-
-def _as_model(model: LinearModel) -> LinearModel:
-    if not isinstance(model, LinearModel):
-        raise InputError(f"model must be a LinearModel, not {type(model).__name__}")
-    return model
 
 
 def _matrices(model: LinearModel) -> Matrices:

@@ -18,7 +18,7 @@ _Result = TypeVar("_Result")
 Work = Generator[None, None, _Result]  # yields between slices, so that a node can stay responsive
 
 LADDER = [float(f"{digit}e{power}") for power in range(0, -9, -1) for digit in (5, 2, 1)]
-_MARGIN = 1.3  # a suggested tolerance settles even when it is this much larger
+MARGIN = 1.3  # a suggested or tuned tolerance settles even when it is this much larger
 _MAX_SPAN = 2**17
 
 
@@ -39,7 +39,7 @@ def search(parameters: Parameters, conditions: Conditions, below: float) -> Work
     for tolerance in LADDER:
         if (
             tolerance < below
-            and (yield from trial(parameters, conditions, _MARGIN * tolerance))
+            and (yield from trial(parameters, conditions, MARGIN * tolerance))
             and (yield from trial(parameters, conditions, tolerance))
         ):
             return tolerance

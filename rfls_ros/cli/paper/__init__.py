@@ -6,8 +6,8 @@ from pathlib import Path
 from rfls_ros.cli.options import add_force_option, positive_integer
 from rfls_ros.cli.paper import estimation, timing, tracking
 from rfls_ros.cli.paper.report import Report
-from rfls_ros.estimation.arrays import as_tolerance
-from rfls_ros.estimation.horizon import as_count, as_seed
+from rfls_ros.estimation.arrays import as_count, as_tolerance
+from rfls_ros.estimation.horizon import as_seed
 
 _EXPERIMENTS = {"tracking": tracking, "estimation": estimation, "timing": timing}
 _MAX_TRIALS = 10_000  # of all tolerances together

@@ -9,11 +9,10 @@ import numpy as np
 from rfls_ros.cli.options import positive_integer, positive_number
 from rfls_ros.cli.paper.report import Report
 from rfls_ros.cli.progress import progress_bar
-from rfls_ros.estimation.arrays import Floats
+from rfls_ros.estimation.arrays import Floats, as_count
 from rfls_ros.estimation.em import ParameterFit, estimate_parameters
 from rfls_ros.estimation.evaluation import evaluate_smoother
 from rfls_ros.estimation.gains import smoother_gains
-from rfls_ros.estimation.horizon import as_count
 from rfls_ros.estimation.least_favorable import LeastFavorableModel
 from rfls_ros.estimation.model import LinearModel
 

@@ -10,8 +10,7 @@ import numpy as np
 from rfls_ros.cli.options import positive_integer
 from rfls_ros.cli.paper.report import Report
 from rfls_ros.cli.progress import progress_bar
-from rfls_ros.estimation.arrays import Floats
-from rfls_ros.estimation.horizon import as_count
+from rfls_ros.estimation.arrays import Floats, as_count
 from rfls_ros.estimation.least_favorable import LeastFavorableModel
 from rfls_ros.estimation.model import LinearModel
 from rfls_ros.estimation.smoother import Smoother

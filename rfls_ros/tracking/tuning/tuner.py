@@ -12,6 +12,7 @@ from rfls_ros.tracking.measurements import Batch
 from rfls_ros.tracking.parameters import Parameters, sensors_of
 from rfls_ros.tracking.pipeline import check_engine
 from rfls_ros.tracking.scoring import Truth
+from rfls_ros.tracking.stability import MARGIN
 from rfls_ros.tracking.tuning.judge import (
     Judge,
     judge_by_reference,
@@ -23,7 +24,6 @@ from rfls_ros.tracking.tuning.search import Space, search
 from rfls_ros.tracking.tuning.survey import Survey, excerpts, require_samples, survey
 from rfls_ros.tracking.tuning.trials import Setting, Trials, tidy
 
-_MARGIN = 1.3  # a chosen tolerance settles even when it is this much larger
 _ALIKE = 1.5  # axes whose variances are within this ratio get one number
 _TIGHT = 4.0  # a prior variance that is this many times too small is widened
 _LEAST_SHARE = 1e-4  # of the largest variance, for an axis without noise
@@ -59,7 +59,7 @@ def tune_batch(
         judge = judge_by_reference(parts, interval, start["outliers.max_duration"], step)
     judge.require_motion()
     trials = _try_settings(judge, whole, start, frozenset(fixed), lag, step)
-    tuned = _first_stable(trials, batch, 1.0 if "tolerance" in fixed else _MARGIN)
+    tuned = _first_stable(trials, batch, 1.0 if "tolerance" in fixed else MARGIN)
     judge = judge_by_truth([whole], known) if known else judge
     return Tuning(
         parameters=tuned,
