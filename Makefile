@@ -14,7 +14,7 @@ else
 EXTRAS := plot,$(ROS_WHEELS)
 endif
 
-SOURCES := setup.py $(wildcard rfls_ros/*/*.pyx rfls_ros/*/*.hpp)
+SOURCES := setup.py $(wildcard rfls_ros/*/*/*.pyx rfls_ros/*/*/*.hpp)
 EXTRAS_test := ,test,lint
 EXTRAS_bench := ,bench
 

@@ -19,7 +19,7 @@ def extension(module: str) -> Extension:
     return Extension(
         module,
         [module.replace(".", "/") + ".pyx"],
-        depends=files("rfls_ros/*/*.hpp"),
+        depends=files("rfls_ros/**/*.hpp"),
         include_dirs=["."],
         language="c++",
         extra_compile_args=["-std=c++17", "-O3", "-g0", "-fno-math-errno"],
@@ -36,7 +36,10 @@ setup(
     packages=find_packages(include=["rfls_ros", "rfls_ros.*"]),
     package_data={"rfls_ros": ["py.typed"]},
     include_package_data=False,
-    ext_modules=[extension("rfls_ros.estimation._window"), extension("rfls_ros.tracking._kernel")],
+    ext_modules=[
+        extension("rfls_ros.estimation.engines._window"),
+        extension("rfls_ros.tracking.kernel._kernel"),
+    ],
     data_files=[
         ("share/ament_index/resource_index/packages", ["resource/rfls"]),
         ("share/rfls", ["package.xml"]),

@@ -17,12 +17,12 @@ from pykalman import KalmanFilter as PyKalmanFilter
 from scipy.signal import lfilter
 
 from rfls_ros import InputError, Parameters, UnstableToleranceError, smooth
+from rfls_ros.analysis.scoring import Truth, rmse
+from rfls_ros.analysis.tuning import tune
 from rfls_ros.cli.progress import progress_bar
 from rfls_ros.estimation.arrays import Floats
 from rfls_ros.recordings.reader import read_all
-from rfls_ros.tracking.scoring import Truth, rmse
-from rfls_ros.tracking.singer import discretize, noise_density, prior_variances
-from rfls_ros.tracking.tuning import tune
+from rfls_ros.tracking.kernel.singer import discretize, noise_density, prior_variances
 
 DEFAULTS = Parameters()
 EM_ITERATIONS = 20

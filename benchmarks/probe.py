@@ -14,7 +14,7 @@ from rclpy.node import Node
 
 from rfls_ros.ros.messages import set_header, set_vector
 from rfls_ros.ros.runtime import fastest_executor, ros_session
-from rfls_ros.ros.sandbox import private_network, running
+from rfls_ros.ros.sandbox.processes import private_network, running
 
 TRACKER = "rfls_ros.ros.main"
 

@@ -14,7 +14,7 @@ os.environ["MPLBACKEND"] = "Agg"
 ROOT = Path(__file__).resolve().parents[1]
 
 # colcon builds out of the source tree. Then it is the installed package that is tested.
-if not list(ROOT.glob("rfls_ros/*/*.so")):
+if not list(ROOT.glob("rfls_ros/**/*.so")):
     sys.path[:] = [entry for entry in sys.path if Path(entry).resolve() != ROOT] + [str(ROOT)]
     importlib.import_module("rfls_ros")  # now, before pytest puts the source first again
 

@@ -5,8 +5,8 @@ import re
 import pytest
 
 import rfls_ros
+from rfls_ros.parameters.definitions import DEFINITIONS
 from rfls_ros.tracking.counters import CAUSES
-from rfls_ros.tracking.definitions import DEFINITIONS
 from test.conftest import ROOT
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

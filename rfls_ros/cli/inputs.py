@@ -7,10 +7,10 @@ from pathlib import Path
 
 from rfls_ros.cli.progress import progress_bar
 from rfls_ros.errors import InputError
+from rfls_ros.parameters.definitions import DEFINITIONS
+from rfls_ros.parameters.values import Parameters, sensors_of
 from rfls_ros.recordings.reader import TIME_UNITS, Recording, TopicError, open_recording, read_all
-from rfls_ros.tracking.definitions import DEFINITIONS
 from rfls_ros.tracking.measurements import Batch
-from rfls_ros.tracking.parameters import Parameters, sensors_of
 
 
 def add_recording_options(parser: argparse.ArgumentParser) -> None:

@@ -5,8 +5,8 @@ import math
 from pathlib import Path
 from typing import Any
 
-from rfls_ros.recordings.parameter_file import load_parameter_file, parse_override
-from rfls_ros.tracking.parameters import Parameters
+from rfls_ros.parameters.file import load_parameter_file, parse_override
+from rfls_ros.parameters.values import Parameters
 
 
 def add_parameter_options(parser: argparse.ArgumentParser) -> None:

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 
 from rfls_ros.errors import InputError
 from rfls_ros.estimation.arrays import as_covariance, as_floats, as_lag, as_tolerance
-from rfls_ros.estimation.augmented import AugmentedEngine
-from rfls_ros.estimation.block import BlockEngine
-from rfls_ros.estimation.engine import (
+from rfls_ros.estimation.engines.augmented import AugmentedEngine
+from rfls_ros.estimation.engines.block import BlockEngine
+from rfls_ros.estimation.engines.engine import (
     Engine,
     Estimate,
     Gaussian,
@@ -18,8 +18,8 @@ from rfls_ros.estimation.engine import (
     compiled,
     warn_of_fallback,
 )
+from rfls_ros.estimation.engines.window import WindowEngine
 from rfls_ros.estimation.model import LinearModel, as_model
-from rfls_ros.estimation.window import WindowEngine
 
 ENGINES = ("window", "block", "augmented")
 
@@ -117,7 +117,7 @@ class Smoother:
         if self._kind == "augmented":
             return AugmentedEngine(self._prior, self._lag)
         if self._kind == "window":
-            extension, n = compiled("rfls_ros.estimation._window"), self._model.states
+            extension, n = compiled("rfls_ros.estimation.engines._window"), self._model.states
             if extension is None:
                 warn_of_fallback()
             elif n <= extension.MAX_STATES and np.linalg.matrix_rank(self._model.B) == n:

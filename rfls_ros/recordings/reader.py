@@ -6,11 +6,11 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from rfls_ros.errors import InputError
-from rfls_ros.recordings.bag_files import is_bag
-from rfls_ros.recordings.bag_reader import BagRecording
+from rfls_ros.recordings.bags.files import is_bag
+from rfls_ros.recordings.bags.reader import BagRecording
 from rfls_ros.recordings.recording import Recording, TopicError, join_batches
-from rfls_ros.recordings.table_reader import TableRecording
-from rfls_ros.recordings.table_stamps import TIME_UNITS
+from rfls_ros.recordings.tables.reader import TableRecording
+from rfls_ros.recordings.tables.stamps import TIME_UNITS
 from rfls_ros.tracking.measurements import Batch
 
 __all__ = ["TIME_UNITS", "Recording", "TopicError", "open_recording", "read_all"]

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from rfls_ros.errors import InputError
 from rfls_ros.estimation.arrays import Floats, Integers, as_floats
 from rfls_ros.recordings.output import atomic_output
-from rfls_ros.recordings.table_writer import TUM_HEADER, CsvWriter, TumWriter, csv_rows, tum_rows
+from rfls_ros.recordings.tables.writer import TUM_HEADER, CsvWriter, TumWriter, csv_rows, tum_rows
 from rfls_ros.tracking.track import Track
 
 _FORMATS = {".csv": "csv", ".tum": "tum", ".txt": "tum", ".mcap": "bag", ".db3": "bag", "": "bag"}
@@ -48,7 +48,7 @@ def open_writer(
     kind = output_format(path)
     with atomic_output(path, force=force, inputs=inputs) as draft:
         if kind == "bag":
-            from rfls_ros.recordings.bag_writer import BagWriter, open_bag
+            from rfls_ros.recordings.bags.writer import BagWriter, open_bag
 
             with open_bag(draft) as bag:
                 yield BagWriter(bag, child_frame)
@@ -78,7 +78,7 @@ def write_measurements(
         )
     with atomic_output(path, force=force) as draft:
         if kind == "bag":
-            from rfls_ros.recordings.bag_writer import open_bag, write_points
+            from rfls_ros.recordings.bags.writer import open_bag, write_points
 
             with open_bag(draft) as bag:
                 write_points(bag, series, frame)

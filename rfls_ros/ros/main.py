@@ -26,7 +26,7 @@ def main() -> int:
 def _run(signals: list[int]) -> None:
     from rclpy.logging import get_logger
 
-    from rfls_ros.ros.node import TrackerNode
+    from rfls_ros.ros.node.tracker import TrackerNode
     from rfls_ros.ros.runtime import fastest_executor, ros_session
 
     def log_warning(message: Warning | str, *_: Any, **__: Any) -> None:

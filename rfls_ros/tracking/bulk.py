@@ -5,11 +5,11 @@ The result is that of `Pipeline.take` on each row.
 
 import numpy as np
 
-from rfls_ros.tracking.intake import Screened
+from rfls_ros.tracking.inputs.intake import Screened
 from rfls_ros.tracking.measurements import Batch, Sample
 from rfls_ros.tracking.pipeline import Pipeline
-from rfls_ros.tracking.target import Target, patience
-from rfls_ros.tracking.timeline import HISTORY
+from rfls_ros.tracking.targets.target import Target, patience
+from rfls_ros.tracking.targets.timeline import HISTORY
 from rfls_ros.tracking.track import Track, join_tracks
 
 _MAX_RUN = 1 << 15

@@ -5,8 +5,8 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from rfls_ros.parameters.values import sensors_of
 from rfls_ros.tracking.counters import CAUSES, DROPS
-from rfls_ros.tracking.parameters import sensors_of
 from rfls_ros.tracking.pipeline import Pipeline
 
 OK, WARN, ERROR = range(3)

@@ -7,16 +7,16 @@ from collections import deque
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 
+from rfls_ros.parameters.definitions import FIRST
+from rfls_ros.parameters.values import Parameters, definition_of, sensors_of
 from rfls_ros.tracking.counters import Counters
-from rfls_ros.tracking.definitions import FIRST
-from rfls_ros.tracking.intake import MAX_STAMP, Intake
-from rfls_ros.tracking.kernel import make_kernel
+from rfls_ros.tracking.inputs.intake import MAX_STAMP, Intake
+from rfls_ros.tracking.inputs.merge import Merger
+from rfls_ros.tracking.inputs.zero_stamps import ZeroStamps
+from rfls_ros.tracking.kernel.kernel import make_kernel
 from rfls_ros.tracking.measurements import Measurement, Sample
-from rfls_ros.tracking.merge import Merger
-from rfls_ros.tracking.parameters import Parameters, definition_of, sensors_of
-from rfls_ros.tracking.target import Target, patience
+from rfls_ros.tracking.targets.target import Target, patience
 from rfls_ros.tracking.track import State, Track, track_of
-from rfls_ros.tracking.zero_stamps import ZeroStamps
 
 
 def is_structural(old: Parameters, new: Parameters) -> bool:

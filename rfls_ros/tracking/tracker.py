@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 
 from rfls_ros.errors import InputError
 from rfls_ros.estimation.arrays import Floats, Integers, as_floats
+from rfls_ros.parameters.values import Parameters, flatten, sensors_of
 from rfls_ros.tracking.bulk import take_batch
-from rfls_ros.tracking.intake import MAX_STAMP
+from rfls_ros.tracking.inputs.intake import MAX_STAMP
 from rfls_ros.tracking.measurements import CARTESIAN, GEODETIC, Batch, Measurement
-from rfls_ros.tracking.parameters import Parameters, flatten, sensors_of
 from rfls_ros.tracking.pipeline import Pipeline
 from rfls_ros.tracking.track import State, Track, join_tracks
 

@@ -1,6 +1,6 @@
 import importlib.util
 
-from rfls_ros.ros.sandbox import running
+from rfls_ros.ros.sandbox.processes import running
 from test.cli.test_smooth import scores
 
 

@@ -3,8 +3,8 @@ import pytest
 
 from rfls_ros.cli.main import main
 from rfls_ros.estimation.smoother import Smoother
-from rfls_ros.tracking.parameters import Parameters
-from rfls_ros.tracking.singer import singer_model
+from rfls_ros.parameters.values import Parameters
+from rfls_ros.tracking.kernel.singer import singer_model
 
 
 @pytest.fixture
@@ -57,7 +57,7 @@ def test_an_oscillating_setting_gets_no_numbers(table):
 
 
 def test_a_slow_setting_gets_no_numbers(table, monkeypatch):
-    monkeypatch.setattr("rfls_ros.estimation.steady_state.MAX_SETTLING_SAMPLES", 1024)
+    monkeypatch.setattr("rfls_ros.estimation.worst_case.steady_state.MAX_SETTLING_SAMPLES", 1024)
     row = table("--rate 10000 --lag 2 --tolerance 0")[2, 0]
     assert row[1:4] == ["does", "not", "settle"]
 

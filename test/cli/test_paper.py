@@ -58,7 +58,7 @@ def test_estimation(tmp_path):
 def test_timing(tmp_path, monkeypatch):
     ticks = (n * n for n in itertools.count())  # run k takes 4 k + 1 seconds
     monkeypatch.setattr(
-        "rfls_ros.cli.paper.timing.time", SimpleNamespace(thread_time=ticks.__next__)
+        "rfls_ros.cli.commands.paper.timing.time", SimpleNamespace(thread_time=ticks.__next__)
     )
     assert paper(tmp_path, "timing --trials 2 --max-lag 4") == 0
     assert figures(tmp_path) == {"timing_seconds.png"}

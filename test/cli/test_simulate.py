@@ -3,9 +3,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from rfls_ros.cli.main import main
-from rfls_ros.estimation.least_favorable import LeastFavorableModel
-from rfls_ros.tracking.parameters import Parameters
-from rfls_ros.tracking.singer import singer_model
+from rfls_ros.estimation.worst_case.least_favorable import LeastFavorableModel
+from rfls_ros.parameters.values import Parameters
+from rfls_ros.tracking.kernel.singer import singer_model
 
 
 def simulate(output, options=""):

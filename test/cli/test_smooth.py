@@ -10,7 +10,7 @@ import pytest
 from rfls_ros.cli.main import main
 from rfls_ros.recordings.reader import read_all
 from rfls_ros.recordings.writer import write_measurements
-from rfls_ros.ros.sandbox import running
+from rfls_ros.ros.sandbox.processes import running
 from test.conftest import ROOT
 from test.streams import circle, rms, stream, track
 

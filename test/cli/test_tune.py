@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from rfls_ros.cli.main import main
-from rfls_ros.recordings.parameter_file import load_parameter_file
+from rfls_ros.parameters.file import load_parameter_file
 
 
 @pytest.fixture(autouse=True)

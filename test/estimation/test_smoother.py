@@ -7,11 +7,11 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from rfls_ros.errors import InputError
-from rfls_ros.estimation import engine as engine_module
 from rfls_ros.estimation import smoother as smoother_module
+from rfls_ros.estimation.engines import engine as engine_module
+from rfls_ros.estimation.engines.tolerance import solve_theta
 from rfls_ros.estimation.model import LinearModel
 from rfls_ros.estimation.smoother import ENGINES, Smoother
-from rfls_ros.estimation.tolerance import solve_theta
 from test.oracles import kl_divergence, printed_algorithm_1, rts
 
 each_engine = pytest.mark.parametrize("engine", ENGINES)
@@ -54,8 +54,8 @@ def feed(smoother, stream, tolerances):
 
 def test_the_extensions_are_built():
     """Without them, every test of the window engine would only test its stand-in."""
-    assert engine_module.compiled("rfls_ros.estimation._window")
-    assert engine_module.compiled("rfls_ros.tracking._kernel")
+    assert engine_module.compiled("rfls_ros.estimation.engines._window")
+    assert engine_module.compiled("rfls_ros.tracking.kernel._kernel")
 
 
 @each_engine

@@ -4,12 +4,11 @@ import sys
 import numpy as np
 import pytest
 
-from rfls_ros.recordings.decoding import decode
+from rfls_ros.recordings.bags.decoding import decode
+from rfls_ros.recordings.bags.storage.base import Block
 from rfls_ros.recordings.messages import POSITION_TYPES, converter, odometry_covariances
-from rfls_ros.recordings.storage import Block
 from rfls_ros.tracking.measurements import CARTESIAN, GEODETIC, NO_FIX
-
-from .samples import START, message, serialized, typestore
+from test.recordings.samples import START, message, serialized, typestore
 
 POSE_BLOCK = [0.5, 1.5, 2.5, 6.5, 7.5, 8.5, 12.5, 13.5, 14.5]
 EXPECTED = {

@@ -9,11 +9,10 @@ from mcap_ros2.decoder import DecoderFactory
 from rosbags.highlevel import AnyReader
 
 from rfls_ros.errors import InputError
-from rfls_ros.recordings import table_writer
 from rfls_ros.recordings.reader import read_all
+from rfls_ros.recordings.tables import writer as table_writer
 from rfls_ros.recordings.writer import open_writer, write_measurements
-
-from .samples import START, track
+from test.recordings.samples import START, track
 
 GEODETIC = np.array([[48.1, 11.5, 500.25], [np.nan] * 3, [-33.9, 151.2, np.nan]])
 

@@ -4,7 +4,7 @@ from contextlib import ExitStack
 
 import pytest
 
-from rfls_ros.ros.sandbox import private_network
+from rfls_ros.ros.sandbox.processes import private_network
 
 _DOMAINS = itertools.count(os.getpid())
 

@@ -14,7 +14,7 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from std_srvs.srv import Trigger
 
 from rfls_ros.ros.messages import fill_measurement, message_class
-from rfls_ros.ros.sandbox import running
+from rfls_ros.ros.sandbox.processes import running
 
 DEPTH = 20_000
 

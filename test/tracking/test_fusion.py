@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from rfls_ros import Parameters
-from rfls_ros.tracking.merge import MAX_WAITING
+from rfls_ros.tracking.inputs.merge import MAX_WAITING
 from rfls_ros.tracking.pipeline import Pipeline
 from test.streams import EPOCH, SECOND, assert_same, circle, events, rms, stream, track
 

@@ -14,8 +14,8 @@ from numpy.testing import assert_allclose
 import rfls_ros
 from rfls_ros import InputError, Tracker, smooth
 from rfls_ros.estimation.smoother import ENGINES
-from rfls_ros.tracking import kernel
-from rfls_ros.tracking.singer import discretize
+from rfls_ros.tracking.kernel import kernel
+from rfls_ros.tracking.kernel.singer import discretize
 from test.oracles import printed_algorithm_1, rts, van_loan
 from test.streams import SECOND, assert_same, circle
 

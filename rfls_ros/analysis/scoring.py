@@ -1,0 +1,65 @@
+"""Errors against a ground truth."""
+
+import math
+
+import numpy as np
+
+from rfls_ros.errors import InputError
+from rfls_ros.estimation.arrays import Floats, Integers
+from rfls_ros.tracking.inputs.geodesy import LocalFrame
+from rfls_ros.tracking.measurements import CARTESIAN, GEODETIC, Batch
+
+
+class Truth:
+    """True positions, interpolated in time. Latitudes and longitudes need the track's frame."""
+
+    def __init__(self, batch: Batch, dimensions: int, local_frame: LocalFrame | None) -> None:
+        kinds = np.full(len(batch), CARTESIAN) if batch.kinds is None else batch.kinds
+        positions, kind = batch.positions, CARTESIAN
+        if (kinds == GEODETIC).any():
+            if local_frame is None:
+                raise InputError(
+                    "the truth is in latitude and longitude, but the measurements are in metres: "
+                    "set gps.origin to where their frame begins"
+                )
+            kind = GEODETIC
+            kinds = np.where(np.abs(positions[:, 0]) <= 90, kinds, CARTESIAN)
+            positions = local_frame.to_local(*np.where(kinds[:, None] == kind, positions, 0.0).T)
+        usable = (kinds == kind) & np.isfinite(positions[:, :dimensions]).all(axis=1)
+        self._stamps, first = np.unique(batch.stamps[usable], return_index=True)
+        self._positions = positions[usable][first, :dimensions]
+        if len(first) < 2:
+            raise InputError(f"the truth has fewer than two usable positions in {dimensions}D")
+        self._max_gap = max(1e9, 5 * float(np.median(np.diff(self._stamps))))
+
+    def at(self, stamps: Integers) -> Floats:
+        """NaN outside the truth, and in its gaps of over a second and five usual intervals."""
+        after = np.clip(np.searchsorted(self._stamps, stamps), 1, len(self._stamps) - 1)
+        span = self._stamps[after] - self._stamps[after - 1]
+        share = (stamps - self._stamps[after - 1]) / span
+        covered = (share >= 0) & (share <= 1) & ((span <= self._max_gap) | (share % 1 == 0))
+        start, end = self._positions[after - 1], self._positions[after]
+        return start + np.where(covered, share, np.nan)[:, None] * (end - start)
+
+
+class RunningError:
+    """A root mean square distance, gathered piece by piece over the rows that have a truth."""
+
+    def __init__(self) -> None:
+        self.count, self._sum = 0, 0.0
+
+    def add(self, positions: Floats, truth: Floats) -> None:
+        squares = ((positions[:, : truth.shape[1]] - truth) ** 2).sum(axis=1)
+        self.count += int(np.isfinite(squares).sum())
+        self._sum += float(np.nansum(squares))
+
+    @property
+    def value(self) -> float:
+        return math.sqrt(self._sum / self.count) if self.count else math.nan
+
+
+def rmse(positions: Floats, truth: Floats) -> float:
+    """Over the rows that have a truth; NaN if there are none."""
+    error = RunningError()
+    error.add(positions, truth)
+    return error.value

@@ -1,0 +1,123 @@
+"""Which settings to try: coarse scans first, as outliers make the error rugged, then descent."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from rfls_ros.analysis.tuning.trials import Setting, Trials
+
+_BANDWIDTHS = np.logspace(-2.5, 1, 15).tolist()  # radians a sample; each is a decade of q
+_VARIANCE_FACTORS = (0.1, 0.3, 1.0, 3.0, 10.0, 30.0)
+_TOLERANCES = (1e-4, 1e-3, 1e-2)
+_MAX_MOVES = 8
+
+
+class Space(NamedTuple):
+    """What the search knows of the recording, and what it may change."""
+
+    preferred: Setting
+    order: int
+    interval: float  # seconds
+    message_variance: float | None
+    fixed: frozenset[str]
+
+
+def search(trials: Trials, space: Space) -> None:
+    """Fill `trials`, whose ranking is then the result."""
+    standard = space.preferred._replace(tolerance=0.0)
+    scans = [_scan(trials, space, start) for start in _sources(standard, space)]
+    best = _descend(trials, trials.best(scans), lambda s: _stiffnesses(s, space, 1.8))
+    best = trials.best(_with_tolerance(trials, space, best, c) for c in _tolerances(space))
+    best = _descend(trials, best, lambda s: _neighbours(s, space, 2.0))
+    _descend(trials, best, lambda s: _neighbours(s, space, 1.3))
+
+
+def _sources(setting: Setting, space: Space) -> list[Setting]:
+    """With the messages' covariance and without, where that is a choice."""
+    if space.message_variance is None or "measurement.use_message_covariance" in space.fixed:
+        return [setting]
+    return [setting._replace(use_message_covariance=use) for use in (True, False)]
+
+
+def _scan(trials: Trials, space: Space, start: Setting) -> Setting:
+    """Every bandwidth; then, around the best, the variances that move the outlier threshold."""
+    own_variance = _uses_own_variance(start, space)
+    variance = float(np.mean(start.variances)) if own_variance else space.message_variance or 0
+    best = trials.best(_at_bandwidth(start, space, variance, w) for w in _BANDWIDTHS)
+    if not own_variance:
+        return best
+    shapes = dict.fromkeys([start.variances, (variance,) * len(start.variances)])
+    return trials.best(
+        _scaled(best._replace(variances=shape), factor * stiffness, factor)
+        for shape in shapes
+        for factor in _VARIANCE_FACTORS
+        for stiffness in (0.03, 0.2, 1.0, 5.0)
+    )
+
+
+def _with_tolerance(trials: Trials, space: Space, start: Setting, tolerance: float) -> Setting:
+    """A tolerance needs a lag at which it settles, and stands in for some of the process noise."""
+    setting = start._replace(tolerance=tolerance)
+    while trials.cost(setting) == math.inf and setting.lag > 1 and "lag" not in space.fixed:
+        setting = setting._replace(lag=setting.lag * 2 // 3)
+    return _descend(trials, setting, lambda s: _stiffnesses(s, space, 2.5))
+
+
+def _descend(
+    trials: Trials, best: Setting, neighbours: Callable[[Setting], Iterable[Setting]]
+) -> Setting:
+    for _ in range(_MAX_MOVES):
+        rival = trials.best([best, *neighbours(best)])
+        if not trials.cost(rival) < 0.9995 * trials.cost(best):
+            return rival
+        best = rival
+    return best
+
+
+def _tolerances(space: Space) -> Sequence[float]:
+    given = space.preferred.tolerance
+    return [given] if "tolerance" in space.fixed else sorted({0.0, given, *_TOLERANCES})
+
+
+def _neighbours(setting: Setting, space: Space, factor: float) -> Iterator[Setting]:
+    yield from _stiffnesses(setting, space, factor)
+    for change in (factor, 1 / factor):
+        yield setting._replace(lag=min(max(round(setting.lag * change), 1), space.preferred.lag))
+        if _uses_own_variance(setting, space):
+            yield _scaled(setting, change, change)
+        if setting.tolerance != space.preferred.tolerance:
+            yield setting._replace(tolerance=float(f"{setting.tolerance * change:.2g}"))
+
+
+def _stiffnesses(setting: Setting, space: Space, factor: float) -> Iterator[Setting]:
+    for change in (factor, 1 / factor):
+        if "model.maneuver_variance" not in space.fixed:
+            yield _scaled(setting, change, 1.0)
+        elif _uses_own_variance(setting, space):
+            yield _scaled(setting, 1.0, change)
+        if space.order == 3:  # at order 2, only the product of α and σ_m² matters
+            yield _scaled(setting._replace(alpha=setting.alpha * change), change, 1.0)
+
+
+def _at_bandwidth(setting: Setting, space: Space, variance: float, bandwidth: float) -> Setting:
+    """The setting under which the motion is as strong as the error at this frequency."""
+    frequency = bandwidth / space.interval
+    density = variance * space.interval * frequency**4
+    density *= setting.alpha**2 + frequency**2 if space.order == 3 else 1
+    ratio = density / (2 * setting.alpha * setting.maneuver_variance)
+    if "model.maneuver_variance" in space.fixed and _uses_own_variance(setting, space):
+        return _scaled(setting, 1.0, 1 / ratio)
+    return _scaled(setting, ratio, 1.0)
+
+
+def _uses_own_variance(setting: Setting, space: Space) -> bool:
+    return space.message_variance is None or not setting.use_message_covariance
+
+
+def _scaled(setting: Setting, process: float, measurement: float) -> Setting:
+    return setting._replace(
+        maneuver_variance=setting.maneuver_variance * process,
+        variances=tuple(variance * measurement for variance in setting.variances),
+    )

@@ -1,0 +1,108 @@
+"""`rfls tune`: from a recording to a parameter file."""
+
+import argparse
+import warnings
+from collections.abc import Collection
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from rfls_ros.analysis.tuning.result import DEFAULT_DELAY, Tuning
+from rfls_ros.analysis.tuning.tuner import check_request, tune_batch
+from rfls_ros.cli.inputs import (
+    add_recording_options,
+    add_truth_options,
+    batches_with_progress,
+    files_read,
+    open_input,
+    read_truth,
+)
+from rfls_ros.cli.options import (
+    add_force_option,
+    add_parameter_options,
+    overrides_from,
+    parameters_from,
+)
+from rfls_ros.cli.progress import progress_bar
+from rfls_ros.parameters.file import format_parameter_file
+from rfls_ros.parameters.values import Parameters
+from rfls_ros.recordings.output import atomic_output
+from rfls_ros.recordings.recording import join_batches
+
+_CHOICES = ("model.maneuver_variance", "measurement.variance", "tolerance", "lag")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_recording_options(parser)
+    parser.add_argument(
+        "-o", "--output", type=Path, required=True, metavar="PARAMS.yaml", help="the file to write"
+    )
+    add_parameter_options(parser)
+    add_truth_options(parser)
+    parser.add_argument(
+        "--max-delay",
+        type=float,
+        metavar="S",
+        help=f"the most seconds by which the output may be late (default: {DEFAULT_DELAY:g}, or "
+        "the starting lag's delay if that is longer)",
+    )
+    parser.add_argument(
+        "--plot", type=Path, metavar="FILE", help="draw before and after, as .png or .pdf"
+    )
+    add_force_option(parser)
+    parser.epilog = "Values given with -p stay fixed. Those of --params are only the start."
+
+
+def run(arguments: argparse.Namespace) -> None:
+    start, fixed = parameters_from(arguments), overrides_from(arguments)
+    check_request(start, arguments.max_delay)
+    plot = None
+    if arguments.plot:
+        from rfls_ros.cli.plots.tuning import TunePlot
+
+        plot = TunePlot(arguments.plot, arguments.output)
+    with ExitStack() as stack:
+        recording = stack.enter_context(open_input(arguments, start))
+        guarded = {"force": arguments.force, "inputs": files_read(arguments, recording)}
+        draft = stack.enter_context(atomic_output(arguments.output, **guarded))
+        picture = stack.enter_context(atomic_output(arguments.plot, **guarded)) if plot else None
+        truth = read_truth(arguments)
+        batch = join_batches(list(batches_with_progress(recording, "reading")))
+        if recording.topics[0]:
+            start = start.updated({"measurement.topic": recording.topics[0]})
+        with progress_bar("tuning", None, " trials") as bar:
+            options = {"truth": truth, "max_delay": arguments.max_delay}
+            tuning = tune_batch(batch, start, fixed, **options, warn=warnings.warn, step=bar.update)
+        notes, scores = _notes(start, tuning, fixed), _scores(arguments, tuning)
+        header = [f"Tuned by rfls tune on {arguments.recording.name}.", *scores]
+        draft.write_text(format_parameter_file(tuning.parameters, header, notes), "utf-8")
+        if plot and picture:
+            plot.save(picture, batch, truth, start, tuning.parameters)
+    lines = [f"topic {topic}" for topic in recording.topics if topic]
+    lines += [f"{name}: {_shown(tuning.parameters[name])}  # {notes[name]}" for name in notes]
+    lines += [*scores, *(f"wrote {path}" for path in (arguments.output, arguments.plot) if path)]
+    print("\n".join(lines))
+
+
+def _notes(start: Parameters, tuning: Tuning, fixed: Collection[str]) -> dict[str, str]:
+    """A remark on each value that was open to choice, or that changed."""
+    changed = [name for name in start if tuning.parameters[name] != start[name]]
+    notes = {name: "Fixed with -p." if name in fixed else "Tuned: kept." for name in _CHOICES}
+    notes |= {name: f"Tuned: was {_shown(start[name])}." for name in changed}
+    notes["lag"] += f" The delay is {tuning.delay:.3g} s."
+    if tuning.uses_message_covariance:
+        notes["measurement.variance"] += " The messages' own covariance is used instead."
+    return notes
+
+
+def _scores(arguments: argparse.Namespace, tuning: Tuning) -> list[str]:
+    title = (
+        "RMSE in metres:" if arguments.truth else "Estimated RMSE in metres, without slow drift:"
+    )
+    before = "given" if arguments.params or arguments.overrides else "defaults"
+    scores = {"raw": tuning.raw_score, before: tuning.default_score, "tuned": tuning.score}
+    return [title, *(f"  {name:9}{score:#.4g}" for name, score in scores.items())]
+
+
+def _shown(value: Any) -> str:
+    return str(list(value) if isinstance(value, tuple) else value).lower()

@@ -1,0 +1,107 @@
+"""The picture of `rfls smooth --plot`."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from rfls_ros.cli.plots.common import breaks_in, check_plot_path
+from rfls_ros.estimation.arrays import Floats
+from rfls_ros.tracking.kernel.outliers import OUTLIER_WEIGHT
+from rfls_ros.tracking.track import Track
+
+_MAX_ROWS = 40_000
+_MEASURED, _OUTLIER, _SMOOTHED = "0.65", "tab:red", "tab:blue"
+
+
+class _Thinned:
+    """Every k-th row of a stream, with k doubling so that memory stays flat."""
+
+    def __init__(self) -> None:
+        self.columns: dict[str, Floats] = {}
+        self._seen, self._stride = 0, 1
+
+    def add(self, columns: dict[str, Floats]) -> None:
+        first = -self._seen % self._stride
+        self._seen += len(columns["time"])
+        for name, column in columns.items():
+            kept = self.columns.get(name, column[:0])
+            self.columns[name] = np.concatenate([kept, column[first :: self._stride]])
+        while len(self.columns["time"]) > _MAX_ROWS:
+            self.columns = {name: column[::2] for name, column in self.columns.items()}
+            self._stride *= 2
+
+
+class TrackPlot:
+    def __init__(self, path: Path, output: Path) -> None:
+        check_plot_path(path, output)
+        self._rows, self._outliers = _Thinned(), _Thinned()
+        self._targets: dict[str, int] = {}
+        self._start: int | None = None
+
+    def add(self, track: Track, truth: Floats | None) -> None:
+        if not len(track):
+            return
+        self._start = int(track.stamps[0]) if self._start is None else self._start
+        deviations = np.sqrt(np.einsum("tii->ti", track.covariances))
+        keys = track.keys or [""] * len(track)
+        columns = {
+            "time": (track.stamps - self._start) / 1e9,
+            "target": np.array([self._targets.setdefault(k, len(self._targets)) for k in keys]),
+            "measured": track.measurements[:, : track.dimensions],
+            "position": track.positions,
+            "position band": 2 * deviations[:, :: track.order],
+            "velocity": track.velocities,
+            "velocity band": 2 * deviations[:, 1 :: track.order],
+        }
+        self._rows.add(columns if truth is None else columns | {"truth": truth})
+        outlying = track.weights < OUTLIER_WEIGHT
+        self._outliers.add({name: columns[name][outlying] for name in ("time", "measured")})
+
+    def save(self, path: Path, title: str) -> None:
+        rows = self._rows.columns
+        dimensions = rows["position"].shape[1]
+        figure = Figure(figsize=(15, 3.6 * dimensions), constrained_layout=True)
+        figure.suptitle(title.replace("$", r"\$"))
+        grid = figure.add_gridspec(dimensions, 3, width_ratios=(1.3, 1, 1))
+        self._draw_plan(figure.add_subplot(grid[:, 0]))
+        for axis, name in enumerate("xyz"[:dimensions]):
+            left, right = figure.add_subplot(grid[axis, 1]), figure.add_subplot(grid[axis, 2])
+            for source, colour in ((rows, _MEASURED), (self._outliers.columns, _OUTLIER)):
+                left.plot(source["time"], source["measured"][:, axis], ".", ms=2.5, color=colour)
+            self._draw_series(left, "position", axis, f"{name} (m)")
+            self._draw_series(right, "velocity", axis, f"v{name} (m/s)")
+        figure.savefig(path, dpi=110)
+
+    def _pieces(self) -> list[tuple[Floats, str]]:
+        """The rows and colour of each unbroken stretch of each target."""
+        rows, pieces = self._rows.columns, []
+        for target in np.unique(rows["target"]):
+            own = np.flatnonzero(rows["target"] == target)
+            breaks = breaks_in(rows["time"][own])[:200]
+            colour = f"C{target % 10}" if len(self._targets) > 1 else _SMOOTHED
+            pieces += [(piece, colour) for piece in np.split(own, breaks)]
+        return pieces
+
+    def _draw_plan(self, axes: Any) -> None:
+        rows, outliers = self._rows.columns, self._outliers.columns
+        axes.plot(*rows["measured"].T[:2], ".", ms=3, color=_MEASURED, label="measured")
+        axes.plot(*outliers["measured"].T[:2], "x", ms=4, color=_OUTLIER, label="down-weighted")
+        if "truth" in rows:
+            axes.plot(*rows["truth"].T[:2], "k--", lw=0.8, label="truth")
+        for index, (piece, colour) in enumerate(self._pieces()):
+            label = None if index else "smoothed"
+            axes.plot(*rows["position"][piece].T[:2], color=colour, lw=1.4, label=label)
+        axes.set(xlabel="x (m)", ylabel="y (m)")
+        axes.set_aspect("equal", "datalim")
+        axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncol=4, frameon=False)
+
+    def _draw_series(self, axes: Any, name: str, axis: int, label: str) -> None:
+        rows = self._rows.columns
+        for piece, colour in self._pieces():
+            time, value = rows["time"][piece], rows[name][piece, axis]
+            band = rows[f"{name} band"][piece, axis]
+            axes.fill_between(time, value - band, value + band, color=colour, alpha=0.25, lw=0)
+            axes.plot(time, value, color=colour, lw=1)
+        axes.set(xlabel="time (s)", ylabel=label, title="" if axis else f"{name}, ±2σ")

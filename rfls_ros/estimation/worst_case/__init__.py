@@ -1,0 +1,1 @@
+"""The least favorable model, the gains, and the errors under it."""

@@ -1,0 +1,1 @@
+"""Each parameter's definition, the checked set, and parameter files."""

@@ -1,0 +1,156 @@
+"""A complete, checked set of parameters."""
+
+import difflib
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from rfls_ros.errors import InputError
+from rfls_ros.parameters.definitions import DEFINITIONS, FIRST, SENSOR_FIELDS, Definition
+
+MAX_SENSORS = 16
+
+_SYMBOLS = {
+    "c": "tolerance",
+    "c_t": "tolerance",
+    "ct": "tolerance",
+    "l": "lag",
+    "q": "model.maneuver_variance",
+    "sigma_m": "model.maneuver_variance",
+    "sigma_m2": "model.maneuver_variance",
+    "r": "measurement.variance",
+}
+
+
+class Sensor(NamedTuple):
+    """One source of measurements. `prefix` is `measurement` or `sensors.<name>`."""
+
+    prefix: str
+    topic: str
+    type: str
+    reliability: str
+    variances: tuple[float, ...]
+    use_message_covariance: bool
+    time_offset: int  # nanoseconds
+
+    @property
+    def subscription(self) -> tuple[str, str, str]:
+        return self.topic, self.type, self.reliability
+
+
+class Parameters(Mapping[str, Any]):
+    """Every parameter by its dotted name: the given values, checked, over the defaults.
+
+    `values` may be flat (`{"model.alpha": 2}`) or nested (`{"model": {"alpha": 2}}`).
+    """
+
+    def __init__(self, values: Mapping[str, Any] | None = None) -> None:
+        flat = {} if values is None else flatten(values)
+        given = {name: definition_of(name).parse(value) for name, value in flat.items()}
+        prefixes = sorted({n.rpartition(".")[0] for n in given if n.startswith("sensors.")})
+        if len(prefixes) >= MAX_SENSORS:
+            raise InputError(f"there are {len(prefixes) + 1} sensors; the limit is {MAX_SENSORS}")
+        self._values = {name: definition.default for name, definition in DEFINITIONS.items()}
+        for prefix in prefixes:
+            if f"{prefix}.topic" not in given:
+                raise InputError(f"{prefix}.topic is missing: each sensor needs a topic")
+            self._values |= {f"{prefix}.{n}": field.default for n, field in SENSOR_FIELDS.items()}
+        self._values |= given
+        self._sensors = tuple(self._sensor(prefix) for prefix in ("measurement", *prefixes))
+        self._check_together()
+
+    def updated(self, changes: Mapping[str, Any]) -> "Parameters":
+        """Return a copy with `changes` applied."""
+        return Parameters(self._values | flatten(changes))
+
+    def __getitem__(self, name: str) -> Any:
+        return self._values[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._values)
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    def __repr__(self) -> str:
+        changed = {n: value for n, value in self.items() if value != definition_of(n).default}
+        return f"Parameters({changed})"
+
+    def _sensor(self, prefix: str) -> Sensor:
+        if not self[f"{prefix}.topic"].strip("/ "):
+            raise InputError(f"{prefix}.topic is empty, but must name a topic")
+        return Sensor(
+            prefix,
+            self[f"{prefix}.topic"],
+            self[f"{prefix}.type"],
+            self[f"{prefix}.reliability"],
+            self._per_axis(f"{prefix}.variance"),
+            self[f"{prefix}.use_message_covariance"],
+            round(self[f"{prefix}.time_offset"] * 1e9),
+        )
+
+    def _per_axis(self, name: str) -> tuple[float, ...]:
+        value, dimensions = self[name], self["dimensions"]
+        if isinstance(value, float):
+            return (value,) * dimensions
+        if len(value) < dimensions:
+            raise InputError(f"{name} is {list(value)}, but dimensions is 3: give one per axis")
+        return tuple(value[:dimensions])
+
+    def _check_together(self) -> None:
+        if self["initial.position"] != FIRST:
+            self._per_axis("initial.position")
+        origin = self["gps.origin"]
+        if origin != FIRST and (abs(origin[0]) > 90 or abs(origin[1]) > 180):
+            raise InputError(
+                f"gps.origin is {list(origin)}, but latitude must be from -90 to 90 "
+                "and longitude from -180 to 180"
+            )
+        owners: dict[str, str] = {}
+        for sensor in self._sensors:
+            owner = owners.setdefault(sensor.topic, sensor.prefix)
+            if owner != sensor.prefix:
+                raise InputError(
+                    f"{owner}.topic and {sensor.prefix}.topic are both {sensor.topic!r}: "
+                    "each measurement would count twice"
+                )
+
+
+def sensors_of(parameters: Parameters) -> tuple[Sensor, ...]:
+    """`measurement`, then the further sensors by name. A measurement names its index here."""
+    return parameters._sensors
+
+
+def flatten(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Turn nested mappings into dotted names."""
+    if not isinstance(values, Mapping):
+        raise InputError(f"parameters must map names to values, not be {values!r:.80}")
+    flat: dict[str, Any] = {}
+    for key, value in values.items():
+        if isinstance(value, Mapping):
+            flat |= flatten(value, f"{prefix}{key}.")
+        else:
+            flat[f"{prefix}{key}"] = value
+    return flat
+
+
+def definition_of(name: str) -> Definition:
+    """Look a parameter up; an unknown name raises an error that suggests the nearest real one."""
+    if name in DEFINITIONS:
+        return DEFINITIONS[name]
+    parts = name.split(".")
+    if len(parts) == 3 and parts[0] == "sensors" and parts[2] in SENSOR_FIELDS:
+        return replace(SENSOR_FIELDS[parts[2]], name=name)
+    raise InputError(f"unknown parameter {name!r:.80}; did you mean {_nearest(name[:80])!r}?")
+
+
+def _nearest(name: str) -> str:
+    parts = name.lower().split(".")
+    if parts[0] == "sensors":
+        field = difflib.get_close_matches(parts[-1], SENSOR_FIELDS, 1, 0)[0]
+        return f"sensors.{name.split('.')[1] if len(parts) > 2 else '<name>'}.{field}"
+    if parts[-1] in _SYMBOLS:
+        return _SYMBOLS[parts[-1]]
+    spellings = {real.rpartition(".")[2]: real for real in DEFINITIONS}
+    spellings |= {real: real for real in DEFINITIONS}
+    return spellings[difflib.get_close_matches(name.lower(), spellings, 1, 0)[0]]

@@ -1,0 +1,1 @@
+"""The kinds of bag file, as channels of raw messages."""

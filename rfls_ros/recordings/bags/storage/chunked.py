@@ -1,0 +1,114 @@
+"""Files made of chunks with an index at the end, which a power cut leaves without the index.
+
+rosbags refuses those, and holds a ROS 1 bag's whole message index in memory. So both formats are
+walked here record by record, and the index only serves to list topics and to skip chunks.
+"""
+
+import struct
+from collections.abc import Collection, Iterator
+from pathlib import Path
+from typing import BinaryIO, NamedTuple
+
+import numpy as np
+
+from rfls_ros.errors import InputError
+from rfls_ros.estimation.arrays import Integers
+from rfls_ros.recordings.bags.storage.base import Block, Piece, Storage
+
+MALFORMED = (struct.error, ValueError, KeyError, OverflowError)
+
+_MAX_TRUE_ZEROS = 1024  # more than an Odometry can end in
+
+
+class Chunk(NamedTuple):
+    """Messages of any channel. Their offsets and times are as in a `Block`."""
+
+    block: Block
+    channels: Integers
+
+
+_NOTHING = Chunk(Block.of([], []), np.empty(0, np.int64))
+
+
+class Place(NamedTuple):
+    """Where a chunk begins, and how many messages it has of each channel."""
+
+    offset: int
+    counts: dict[int, int]
+
+
+class ChunkedStorage(Storage):
+    """A format supplies `_start`, `_read_index` and `_read_chunk`."""
+
+    _start: int  # the offset of the first record
+
+    def __init__(self, path: Path, source: Path) -> None:
+        super().__init__(path, source)
+        with path.open("rb") as file:
+            try:
+                self._places = self._read_index(file)
+            except InputError:
+                raise
+            except MALFORMED:
+                self.channels.clear()
+                self._places = []
+                self.size = _written_size(file, self.size)
+                self.warn_damaged()
+            self._places = sorted(self._places or self._scan(file), key=lambda place: place.offset)
+        self._used = {key for place in self._places for key, n in place.counts.items() if n}
+
+    def has_messages(self, channel: int) -> bool:
+        return channel in self._used
+
+    def pieces(self, channels: Collection[int]) -> Iterator[Piece]:
+        with self.path.open("rb") as file:
+            for offset, counts in self._places:
+                if expected := sum(counts.get(channel, 0) for channel in channels):
+                    file.seek(offset)
+                    (data, *columns), owners = self._next_chunk(file) or _NOTHING
+                    rows = np.flatnonzero(np.isin(owners, list(channels)))
+                    if lost := max(expected - len(rows), 0):
+                        self.warn_damaged()
+                    block = Block(data, *(column[rows] for column in columns))
+                    yield Piece(block, file.tell() / self.size, lost)
+
+    def _scan(self, file: BinaryIO) -> list[Place]:
+        """Make the index by reading everything, which also finds the channels."""
+        places = []
+        offset = file.seek(self._start)
+        while (chunk := self._next_chunk(file)) is not None:
+            channels, counts = np.unique(chunk.channels, return_counts=True)
+            places.append(Place(offset, dict(zip(channels.tolist(), counts.tolist(), strict=True))))
+            offset = file.tell()
+        return places
+
+    def _next_chunk(self, file: BinaryIO) -> Chunk | None:
+        try:
+            return self._read_chunk(file)
+        except InputError as error:
+            raise InputError(f"{self.source}: {error}") from None
+        except MALFORMED:
+            self.warn_damaged()
+            return None
+
+    def _read(self, file: BinaryIO, size: int) -> bytes:
+        """Read what is there of `size` bytes, without trusting `size`."""
+        return file.read(max(min(size, self.size - file.tell()), 0))
+
+    def _read_index(self, file: BinaryIO) -> list[Place]:
+        """Fill `channels` and list the chunks; an empty list asks for a scan."""
+        raise NotImplementedError
+
+    def _read_chunk(self, file: BinaryIO) -> Chunk | None:
+        """Read on to the end of the next messages, noting new channels. None is the end."""
+        raise NotImplementedError
+
+
+def _written_size(file: BinaryIO, size: int) -> int:
+    """Without the zeros that a power cut leaves, which would pass for a message's last numbers."""
+    end, kept = size, b""
+    while end and not kept:
+        start = file.seek(max(end - (1 << 20), 0))
+        kept = file.read(end - start).rstrip(b"\0")
+        end = start + len(kept)
+    return end if size - end > _MAX_TRUE_ZEROS else size

@@ -1,0 +1,99 @@
+"""The .db3 files of ROS 2."""
+
+import os
+import shutil
+import sqlite3
+import struct
+from collections.abc import Collection, Iterator
+from contextlib import closing, contextmanager, suppress
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from rfls_ros.errors import InputError
+from rfls_ros.recordings.bags.storage.base import Block, Channel, Piece, Storage
+from rfls_ros.recordings.recording import BATCH_ROWS
+
+MAGIC = b"SQLite format 3\0"
+JOURNALS = ("-wal", "-journal")
+
+
+class SqliteStorage(Storage):
+    """`spare` is a free path, for a copy where the file has to be mended before it is read."""
+
+    def __init__(self, path: Path, source: Path, spare: Path) -> None:
+        super().__init__(path, source)
+        self._access = "immutable=1"  # takes no lock, and creates no file beside the input
+        self._mend(spare)
+        try:
+            with self._connect() as database:
+                rows = database.execute("SELECT * FROM topics").fetchall()
+                database.execute("SELECT id, topic_id, timestamp, data FROM messages LIMIT 0")
+                self.channels = {key: Channel(*map(str, row[:3])) for key, *row in rows}
+        except (sqlite3.Error, TypeError, UnicodeDecodeError) as error:
+            if "no such" in str(error):
+                raise InputError(f"{source} is a database, but not a ROS 2 bag: {error}") from None
+            self.warn_damaged()
+
+    def has_messages(self, channel: int) -> bool:
+        return bool(self._one("SELECT 1 FROM messages WHERE topic_id = ? LIMIT 1", channel))
+
+    def pieces(self, channels: Collection[int]) -> Iterator[Piece]:
+        last = self._one("SELECT max(id) FROM messages")
+        with self._connect() as database:
+            rows = self._rows(database, channels)
+            while batch := list(islice(rows, BATCH_ROWS)):
+                ids, times, payloads = zip(*batch, strict=True)
+                progress = ids[-1] / last if last else 0.0
+                try:
+                    yield Piece(Block.of(times, payloads), progress)
+                except (TypeError, ValueError):  # a column holds a value of another type
+                    good = [r for r in batch if isinstance(r[1], int) and isinstance(r[2], bytes)]
+                    block = Block.of([row[1] for row in good], [row[2] for row in good])
+                    yield Piece(block, progress, len(batch) - len(good))
+
+    def _rows(self, database: sqlite3.Connection, channels: Collection[int]) -> Iterator[Any]:
+        query = (
+            "SELECT id, timestamp, data FROM messages NOT INDEXED "
+            f"WHERE topic_id IN ({','.join('?' * len(channels))}) ORDER BY id"
+        )
+        try:
+            yield from database.execute(query, tuple(channels))
+        except sqlite3.DatabaseError:
+            self.warn_damaged()
+
+    def _one(self, query: str, *values: int) -> Any:
+        try:
+            with self._connect() as database:
+                return (database.execute(query, values).fetchone() or [None])[0]
+        except sqlite3.DatabaseError:
+            self.warn_damaged()
+            return None
+
+    @contextmanager
+    def _connect(self) -> Iterator[sqlite3.Connection]:
+        uri = f"{self.path.resolve().as_uri()}?{self._access}"
+        with closing(sqlite3.connect(uri, uri=True, check_same_thread=False)) as database:
+            # Without this, SQLite refuses a file that is shorter than its header says.
+            database.execute("PRAGMA writable_schema = ON")
+            yield database
+
+    def _mend(self, spare: Path) -> None:
+        """Work on a copy if a journal must be replayed, or half a page would read as zeros."""
+        with self.path.open("rb") as file:
+            page_size, pages = struct.unpack_from(">H10xI", file.read(32).ljust(32, b"\0"), 16)
+        page_size = page_size if page_size > 1 else 65536
+        journals = [end for end in JOURNALS if _size(Path(f"{self.path}{end}"))]
+        if journals or self.size % page_size or self.size < pages * page_size:
+            self.warn_damaged()
+        if journals or self.size % page_size:
+            for ending in ("", *journals):
+                shutil.copyfile(f"{self.path}{ending}", f"{spare}{ending}")
+            os.truncate(spare, self.size - self.size % page_size)
+            self.path, self._access = spare, "mode=rw"
+
+
+def _size(path: Path) -> int:
+    with suppress(OSError):
+        return path.stat().st_size
+    return 0

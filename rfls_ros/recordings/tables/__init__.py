@@ -1,0 +1,1 @@
+"""CSV, TUM and other text tables."""

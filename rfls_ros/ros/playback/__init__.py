@@ -1,0 +1,1 @@
+"""Publishing a recording to a running node."""

@@ -1,0 +1,1 @@
+"""What happens to a measurement before it belongs to a target."""

@@ -1,0 +1,1 @@
+"""One track's arithmetic: the Singer model, outliers, and the stability guard."""

@@ -1,0 +1,166 @@
+// One track's arithmetic on the window form: the compiled twin of `DenseKernel` in kernel.py.
+#pragma once
+
+#include <memory>
+
+#include "_outliers.hpp"
+#include "_singer.hpp"
+#include "rfls_ros/estimation/engines/_window.hpp"
+
+namespace rfls {
+
+enum Status { kQuiet, kDelivered, kJumped, kFailed };
+
+struct Settings {
+  double alpha, density, tolerance, max_duration;
+  bool soft;
+};
+
+// Vectors hold one number for each axis or state, and matrices are row-major.
+class TrackKernel {
+ public:
+  Settings settings{};
+  double weight = 1;  // of the last measurement
+  double misfit = 0;  // the sum of squared Mahalanobis innovations, each capped
+
+  virtual ~TrackKernel() = default;
+  virtual void start(const double* origin, const double* position, const double* variances) = 0;
+  virtual Status step(double dt, const double* y, const double* R) = 0;
+  virtual Status flush_one() = 0;
+  virtual double oldest(double* mean, double* covariance) const = 0;
+  virtual void latest(double* mean, double* covariance) const = 0;
+};
+
+// The axes are smoothed apart, sharing θ, until a measurement's covariance couples them.
+template <int Order, int D>
+class SingerKernel final : public TrackKernel {
+  static constexpr int n = Order * D;
+
+ public:
+  explicit SingerKernel(int lag) : lag_(lag), apart_(lag) {}
+
+  void start(const double* origin, const double* position, const double* variances) override {
+    std::array<Gaussian<Order>, D> prior{};
+    origin_.load(origin, D, 1);
+    for (int a = 0; a < D; ++a) {
+      prior[a].mean.at[0][0] = position[a] - origin[a];
+      for (int i = 0; i < Order; ++i) prior[a].covariance.at[i][i] = variances[i];
+    }
+    apart_.reset(prior);
+    verdict_ = {};
+    coupled_ = started_ = failed_ = false;
+  }
+
+  Status step(double dt, const double* position, const double* covariance) override {
+    if (failed_) return kFailed;
+    Vector<D> y;
+    Matrix<D> R;
+    y.load(position, D, 1), R.load(covariance, D, D);
+    if (!coupled_ && !diagonal(R)) {
+      if (!together_) together_ = std::make_unique<Window<n, 1>>(lag_);
+      together_->join(apart_);
+      coupled_ = true;
+    }
+    return coupled_ ? step(*together_, dt, y - origin_, R) : step(apart_, dt, y - origin_, R);
+  }
+
+  Status flush_one() override { return coupled_ ? flush_one(*together_) : flush_one(apart_); }
+
+  double oldest(double* mean, double* covariance) const override {
+    coupled_ ? store(together_->oldest, mean, covariance) : store(apart_.oldest, mean, covariance);
+    return coupled_ ? together_->theta : apart_.theta;
+  }
+
+  void latest(double* mean, double* covariance) const override {
+    coupled_ ? store(together_->latest, mean, covariance) : store(apart_.latest, mean, covariance);
+  }
+
+ private:
+  static bool diagonal(const Matrix<D>& R) {
+    for (int a = 0; a < D; ++a)
+      for (int b = 0; b < a; ++b)
+        if (R.at[a][b] != 0) return false;
+    return true;
+  }
+
+  // Each of the window's K blocks holds `axes` axes; axis a's position is state a × Order.
+  template <int N, int K>
+  Status step(Window<N, K>& window, double dt, const Vector<D>& y, const Matrix<D>& R) {
+    constexpr int axes = D / K;
+    Matrix<Order> A, Q;
+    discretize(settings.alpha, settings.density, dt, A, Q);
+    Sample<N> move{};
+    for (int a = 0; a < axes; ++a)
+      move.A.place(A, a * Order, a * Order), move.Q.place(Q, a * Order, a * Order);
+
+    if (started_) {
+      Matrix<axes, N> CA;  // the position rows of A
+      for (int a = 0; a < axes; ++a) std::copy_n(move.A.at[a * Order], N, CA.at[a]);
+      Course<D> predicted;
+      Matrix<D> S{};
+      for (int k = 0; k < K; ++k) {
+        const Vector<N> x = move.A * window.latest[k].mean;
+        for (int a = 0; a < axes; ++a) {
+          predicted.position.at[k * axes + a][0] = x.at[a * Order][0];
+          predicted.velocity.at[k * axes + a][0] = x.at[a * Order + 1][0];
+        }
+        S.place(CA * window.latest[k].covariance * CA.T(), k * axes, k * axes);
+      }
+      S = S + Q.at[0][0] * Matrix<D>::identity() + R;
+      const double plain = squared_distance(y - predicted.position, S);
+      Verdict<D> verdict;
+      if (settings.soft) verdict = verdict_.next(y, predicted, S, plain, dt, settings.max_duration);
+      if (verdict.jumped) return kJumped;
+      verdict_ = verdict;
+      misfit += std::min(kGross, plain);
+    }
+    started_ = true;
+    weight = verdict_.weight;
+
+    const Matrix<D> J = weight * symmetric(inverse(R));
+    const Vector<D> eta = J * y;
+    std::array<Sample<N>, K> samples;
+    for (int k = 0; k < K; ++k) {
+      samples[k] = move;
+      for (int a = 0; a < axes; ++a) {
+        samples[k].eta.at[a * Order][0] = eta.at[k * axes + a][0];
+        for (int b = 0; b < axes; ++b)
+          samples[k].J.at[a * Order][b * Order] = J.at[k * axes + a][k * axes + b];
+      }
+    }
+    const bool delivered = window.update(samples, settings.tolerance * weight * weight);
+    failed_ = !window.sound();
+    return failed_ ? kFailed : delivered ? kDelivered : kQuiet;
+  }
+
+  template <int N, int K>
+  Status flush_one(Window<N, K>& window) {
+    if (!failed_ && !window.pending()) return kQuiet;
+    if (!failed_) window.flush_one(), failed_ = !window.sound();
+    return failed_ ? kFailed : kDelivered;
+  }
+
+  template <int N, std::size_t K>
+  void store(const std::array<Gaussian<N>, K>& blocks, double* mean, double* covariance) const {
+    Gaussian<n> whole{};
+    for (int k = 0; k < int(K); ++k) embed(whole, blocks[k], k * N);
+    for (int a = 0; a < D; ++a) whole.mean.at[a * Order][0] += origin_.at[a][0];
+    whole.mean.store(mean, n, 1), whole.covariance.store(covariance, n, n);
+  }
+
+  int lag_;
+  Window<Order, D> apart_;
+  std::unique_ptr<Window<n, 1>> together_;  // made once, when first needed
+  Vector<D> origin_{};
+  Verdict<D> verdict_;
+  bool coupled_ = false, started_ = false, failed_ = true;
+};
+
+inline TrackKernel* make_kernel(int order, int dimensions, int lag) {
+  if (order == 2 && dimensions == 2) return new SingerKernel<2, 2>(lag);
+  if (order == 2) return new SingerKernel<2, 3>(lag);
+  if (dimensions == 2) return new SingerKernel<3, 2>(lag);
+  return new SingerKernel<3, 3>(lag);
+}
+
+}  // namespace rfls

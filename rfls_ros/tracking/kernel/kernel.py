@@ -1,0 +1,208 @@
+"""One track's arithmetic: the Singer model, the outlier weight and an engine. No stamps here."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from rfls_ros.estimation.arrays import Floats
+from rfls_ros.estimation.engines.augmented import AugmentedEngine
+from rfls_ros.estimation.engines.block import BlockEngine
+from rfls_ros.estimation.engines.engine import (
+    Estimate,
+    Gaussian,
+    Matrices,
+    compiled,
+    warn_of_fallback,
+)
+from rfls_ros.parameters.values import Parameters
+from rfls_ros.tracking.kernel.outliers import GROSS, Course, Verdict, squared_distance
+from rfls_ros.tracking.kernel.singer import discretize, noise_density
+
+# What a step did. After JUMPED or FAILED the measurement was not taken, and the same call gives
+# the same answer: JUMPED wants a flush and a new start, FAILED a new start.
+QUIET, DELIVERED, JUMPED, FAILED = range(4)
+
+
+class Settings(NamedTuple):
+    """What may change on a running track."""
+
+    alpha: float
+    density: float
+    tolerance: float
+    max_duration: float
+    soft: bool
+
+    @classmethod
+    def of(cls, parameters: Parameters, tolerance: float) -> "Settings":
+        return cls(
+            parameters["model.alpha"],
+            noise_density(parameters),
+            tolerance,
+            parameters["outliers.max_duration"],
+            parameters["outliers.mode"] == "soft",
+        )
+
+
+class Kernel(Protocol):
+    """Positions may have further coordinates; a covariance is d×d numbers, by rows."""
+
+    weight: float  # of the last measurement
+    misfit: float  # the sum of squared Mahalanobis innovations, each capped at GROSS
+
+    def configure(self, settings: Settings) -> None: ...
+
+    def start(
+        self, origin: Sequence[float], position: Sequence[float], variances: Sequence[float]
+    ) -> None:
+        """Begin at rest at `position`. The arithmetic is done relative to `origin`."""
+
+    def step(self, dt: float, position: Sequence[float], covariance: Sequence[float]) -> int:
+        """Take a measurement `dt` seconds after the last; after DELIVERED, `oldest` is new."""
+
+    def flush_one(self) -> int:
+        """Deliver the next estimate still in the window; QUIET when there is none."""
+
+    def oldest(self) -> tuple[Floats, Floats, float]:
+        """The delivered mean, V and θ."""
+
+    def latest(self) -> tuple[Floats, Floats]: ...
+
+    def run(
+        self,
+        dts: Floats,
+        positions: Floats,
+        noise: Floats,
+        weights: Floats,
+        means: Floats,
+        covariances: Floats,
+        thetas: Floats,
+    ) -> tuple[int, int]:
+        """Step until the end, JUMPED or FAILED; returns the rows taken and the estimates written.
+
+        `noise` has one covariance for each row, or one for all. The last four are outputs.
+        """
+
+
+def make_kernel(parameters: Parameters, engine: str) -> Kernel:
+    shape = parameters["model.order"], parameters["dimensions"], parameters["lag"]
+    if engine == "window":
+        if extension := compiled("rfls_ros.tracking.kernel._kernel"):
+            kernel: Kernel = extension.WindowKernel(*shape)
+            return kernel
+        warn_of_fallback()
+    return DenseKernel(*shape, AugmentedEngine if engine == "augmented" else BlockEngine)
+
+
+class DenseKernel:
+    """A `Kernel` on Algorithm 1 or 2."""
+
+    def __init__(self, order: int, dimensions: int, lag: int, kind: type[AugmentedEngine]) -> None:
+        self.weight, self.misfit = 1.0, 0.0
+        self._order, self._d, self._lag, self._kind = order, dimensions, lag, kind
+        self._axes = np.eye(dimensions)
+        self._C = np.kron(self._axes, np.eye(1, order))
+        self.start((0, 0, 0), (0, 0, 0), (1, 1, 1))  # refuses a lag that is too long
+
+    def configure(self, settings: Settings) -> None:
+        self._settings = settings
+
+    def start(
+        self, origin: Sequence[float], position: Sequence[float], variances: Sequence[float]
+    ) -> None:
+        self._origin = np.array(origin[: self._d], dtype=float) @ self._C
+        V = np.kron(self._axes, np.diag(variances[: self._order]))
+        prior = Gaussian(np.array(position[: self._d]) @ self._C - self._origin, V)
+        self._engine = self._kind(prior, self._lag)
+        self._verdict = Verdict(self._d)
+        self._rest: list[Estimate] | None = None
+        self._failed = False
+
+    def step(self, dt: float, position: Sequence[float], covariance: Sequence[float]) -> int:
+        if self._failed:
+            return FAILED
+        try:
+            with np.errstate(over="raise", invalid="raise", divide="raise"):
+                y = np.array(position[: self._d]) - self._C @ self._origin
+                return self._step(dt, y, np.reshape(covariance, (self._d, self._d)))
+        except (FloatingPointError, np.linalg.LinAlgError):
+            self._failed = True
+            return FAILED
+
+    def _step(self, dt: float, y: Floats, R: Floats) -> int:
+        settings, engine, C = self._settings, self._engine, self._C
+        if engine.steps:
+            A, Q = discretize(self._order, settings.alpha, settings.density, dt)
+            A, Q = np.kron(self._axes, A), np.kron(self._axes, Q)
+            mean, V = engine.latest()
+            predicted = Course(C @ A @ mean, (A @ mean)[1 :: self._order])
+            S = C @ (A @ V @ A.T + Q) @ C.T + R
+            verdict = Verdict(self._d)
+            if settings.soft:
+                verdict = self._verdict.next(y, predicted, S, dt, settings.max_duration)
+            if verdict.jumped:
+                return JUMPED
+            self._verdict = verdict
+            self.misfit += min(squared_distance(y - predicted.position, S), GROSS)
+            engine.advance(A, Q)
+        self.weight = self._verdict.weight
+        stay = np.eye(engine.states)
+        model = Matrices(stay, 0 * stay, C, R / self.weight)
+        estimate = engine.update(model, y, settings.tolerance * self.weight**2, 0 * stay[0])
+        if not _sound(*engine.latest()):
+            raise FloatingPointError
+        return self._deliver(estimate)
+
+    def flush_one(self) -> int:
+        if self._failed:
+            return FAILED
+        if self._rest is None:
+            self._rest = self._engine.flush()[::-1]
+        return self._deliver(self._rest.pop() if self._rest else None)
+
+    def _deliver(self, estimate: Estimate | None) -> int:
+        if estimate is None:
+            return QUIET
+        self._oldest = estimate
+        self._failed = not _sound(estimate.mean, estimate.least_favorable_covariance)
+        return FAILED if self._failed else DELIVERED
+
+    def oldest(self) -> tuple[Floats, Floats, float]:
+        mean, _, V, theta = self._oldest
+        return mean + self._origin, V, theta
+
+    def latest(self) -> tuple[Floats, Floats]:
+        mean, V = self._engine.latest()
+        return mean + self._origin, V
+
+    def run(
+        self,
+        dts: Floats,
+        positions: Floats,
+        noise: Floats,
+        weights: Floats,
+        means: Floats,
+        covariances: Floats,
+        thetas: Floats,
+    ) -> tuple[int, int]:
+        written = 0
+        for row, dt in enumerate(dts.tolist()):
+            status = self.step(dt, positions[row], noise[row % len(noise)])
+            if status in (JUMPED, FAILED):
+                return row, written
+            weights[row] = self.weight
+            if status == DELIVERED:
+                means[written], covariances[written], thetas[written] = self.oldest()
+                written += 1
+        return len(dts), written
+
+
+def _sound(mean: Floats, V: Floats) -> bool:
+    """Finite, and positive definite by a margin that rounding cannot cross."""
+    try:
+        pivots = np.diag(np.linalg.cholesky(V)) ** 2
+    except np.linalg.LinAlgError:
+        return False
+    return bool(
+        np.isfinite(mean).all() and ((pivots > 1e-13 * np.diag(V)) & (pivots < 1e100)).all()
+    )

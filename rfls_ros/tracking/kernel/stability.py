@@ -1,0 +1,104 @@
+"""Whether the covariance settles: too much tolerance for the lag and rate makes it oscillate.
+
+The covariance recursion needs no data, so a second kernel tries it ahead of the real one.
+"""
+
+import math
+from collections.abc import Generator
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from rfls_ros.estimation.arrays import Floats
+from rfls_ros.parameters.values import Parameters, sensors_of
+from rfls_ros.tracking.kernel.kernel import DenseKernel, Settings, make_kernel
+from rfls_ros.tracking.kernel.singer import prior_variances
+
+_Result = TypeVar("_Result")
+Work = Generator[None, None, _Result]  # yields between slices, so that a node can stay responsive
+
+LADDER = [float(f"{digit}e{power}") for power in range(0, -9, -1) for digit in (5, 2, 1)]
+MARGIN = 1.3  # a suggested or tuned tolerance settles even when it is this much larger
+_MAX_SPAN = 2**17
+
+
+class Conditions(NamedTuple):
+    interval: float
+    variances: tuple[float, ...]
+
+
+def settles(parameters: Parameters, interval: float) -> bool:
+    """Whether the recursion settles at this interval in seconds, with the configured variance."""
+    parameters = Parameters(parameters)
+    conditions = Conditions(interval, sensors_of(parameters)[0].variances)
+    return finish(trial(parameters, conditions, parameters["tolerance"]))
+
+
+def search(parameters: Parameters, conditions: Conditions, below: float) -> Work[float]:
+    """The largest round tolerance under `below` that settles with a margin."""
+    for tolerance in LADDER:
+        if (
+            tolerance < below
+            and (yield from trial(parameters, conditions, MARGIN * tolerance))
+            and (yield from trial(parameters, conditions, tolerance))
+        ):
+            return tolerance
+    return 0.0
+
+
+def trial(parameters: Parameters, conditions: Conditions, tolerance: float) -> Work[bool]:
+    """Run the recursion over ever longer spans, until its swings have died out or will not."""
+    if tolerance == 0:
+        return True
+    kernel = make_kernel(parameters, "window")
+    kernel.configure(Settings.of(parameters, tolerance)._replace(soft=False))
+    kernel.start((0, 0, 0), (0, 0, 0), prior_variances(parameters).tolist())
+    n = parameters["model.order"] * parameters["dimensions"]
+    count = 16 if isinstance(kernel, DenseKernel) else 256
+    dts, noise = np.full(count, conditions.interval), np.diag(conditions.variances).reshape(1, -1)
+    zeros, V = np.zeros((count, 3)), np.empty((count, n, n))
+    outputs = np.empty(count), np.empty((count, n)), V, np.empty(count)
+
+    # A step inflates the variance by about 2√c, which sets the shortest period.
+    span = int(min(max(256, 2 * parameters["lag"], 8 / math.sqrt(tolerance)), _MAX_SPAN / 4))
+    before = math.inf
+    for stage in range(8):
+        history: list[Floats] = []
+        steps = 0
+        while steps < span:
+            taken, written = kernel.run(dts, zeros, noise, *outputs)
+            if taken < count:
+                return False
+            history.append(np.log(np.einsum("tii->it", V[:written])))
+            steps += written
+            yield
+        swing, travel, repeats = _motion(np.concatenate(history, axis=1))
+        if stage >= 1 and swing < 0.01 and travel < (0.02 if stage < 3 else 1):
+            return True
+        if stage >= 3 and repeats and swing > max(0.01, 0.95 * before):
+            return False
+        dying, before, span = swing < 0.8 * before, swing, min(2 * span, _MAX_SPAN)
+    return dying or not repeats
+
+
+def _motion(levels: Floats) -> tuple[float, float, bool]:
+    """Describe rows of log variances.
+
+    Returns the largest move that a row also makes in the other direction, the largest move of
+    all, and whether the first is an oscillation rather than one slow hump.
+    """
+    rise = (levels - np.minimum.accumulate(levels, axis=1)).max(axis=1)
+    fall = (np.maximum.accumulate(levels, axis=1) - levels).max(axis=1)
+    swings, travels = np.minimum(rise, fall), np.maximum(rise, fall)
+    row = swings.argmax()
+    path = np.abs(np.diff(levels[row])).sum()
+    return float(swings[row]), float(travels.max()), bool(path > 4 * travels[row])
+
+
+def finish(work: Work[_Result]) -> _Result:
+    while True:
+        try:
+            next(work)
+        except StopIteration as stop:
+            result: _Result = stop.value
+            return result

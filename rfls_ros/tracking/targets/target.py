@@ -1,0 +1,225 @@
+"""One target's track: samples in, stamped states out, with restarts where the track breaks."""
+
+import math
+from collections import deque
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from rfls_ros.estimation.arrays import Floats, Integers
+from rfls_ros.parameters.definitions import FIRST, MAX_VARIANCE
+from rfls_ros.parameters.values import Parameters
+from rfls_ros.tracking.counters import Counters
+from rfls_ros.tracking.kernel.guard import Guard
+from rfls_ros.tracking.kernel.kernel import DELIVERED, FAILED, JUMPED, Settings, make_kernel
+from rfls_ros.tracking.kernel.outliers import GROSS, INLIER, OUTLIER_WEIGHT
+from rfls_ros.tracking.kernel.singer import prior_variances
+from rfls_ros.tracking.measurements import Sample
+from rfls_ros.tracking.targets.timeline import Event, Timeline
+from rfls_ros.tracking.track import State, Track
+
+
+def patience(parameters: Parameters) -> int:
+    """The nanoseconds without a measurement that end a track."""
+    seconds: float = parameters["max_gap"]
+    if parameters["targets.enabled"]:
+        seconds = min(seconds, parameters["targets.timeout"])
+    return round(seconds * 1e9)
+
+
+class _Taken(NamedTuple):
+    """A sample that the kernel has taken."""
+
+    stamp: int
+    position: Sequence[float]
+    noise: Sequence[float]
+    weight: float
+
+
+class Target:
+    """`on_step` is called after each sample that the track takes."""
+
+    def __init__(
+        self,
+        parameters: Parameters,
+        counters: Counters,
+        key: str,
+        on_step: Callable[["Target"], None],
+        *,
+        strict: bool,
+    ) -> None:
+        self._counters, self._key, self._on_step = counters, key, on_step
+        self._order, self._d = parameters["model.order"], parameters["dimensions"]
+        self.prior_position = parameters["initial.position"]  # of the next track
+        self._speed = 0.0  # that the next track must allow for
+        self.kernel = make_kernel(parameters, parameters["engine"])
+        self.guard = Guard(parameters, counters, strict=strict)
+        self.timeline = Timeline(counters, self._d, patience(parameters))
+        self.delay = self.theta = 0.0  # seconds and θ, of the last estimate in full flow
+        self._misfit = 0.0
+        self._last: _Taken | None = None  # None between tracks
+        self._window: deque[_Taken] = deque()
+        self.configure(parameters)
+
+    @property
+    def pending(self) -> int:
+        return len(self._window) + self.timeline.waiting
+
+    def configure(self, parameters: Parameters) -> None:
+        """Apply the live parameters."""
+        self._parameters = parameters
+        self.guard.configure(parameters)
+        self.timeline.max_gap = patience(parameters)
+        self._apply_settings()
+
+    def push(self, sample: Sample) -> list[State]:
+        return self._follow(self.timeline.push(sample))
+
+    def flush(self) -> list[State]:
+        """Return every estimate still owed. This ends the target."""
+        return self._follow(self.timeline.finish()) + self._end_track()
+
+    def latest(self) -> State | None:
+        if self._last is None:
+            return None
+        stamp, position, _, weight = self._last
+        mean, covariance = self.kernel.latest()
+        return State(stamp, mean, covariance, 0.0, position, weight, self._order, self._key)
+
+    def continues_at(self, stamp: int) -> bool:
+        """Whether `run` may begin with this stamp."""
+        if self._last is None or self.timeline.waiting:
+            return False
+        return 0 < stamp - self._last.stamp <= self.timeline.max_gap
+
+    def run(self, stamps: Integers, positions: Floats, noise: Floats) -> tuple[int, Track]:
+        """Take rows that continue the track and that the timeline would accept, in one call.
+
+        Stops at a row that needs a restart, and returns how many were taken.
+        """
+        assert self._last is not None
+        count, n = len(stamps), self._order * self._d
+        dts = np.diff(stamps, prepend=self._last.stamp) / 1e9
+        weights, thetas = np.empty(count), np.empty(count)
+        means, covariances = np.empty((count, n)), np.empty((count, n, n))
+        taken, written = self.kernel.run(dts, positions, noise, weights, means, covariances, thetas)
+        noise = np.broadcast_to(noise, (count, noise.shape[1]))
+        self.guard.observe_many(dts[:taken], noise[:taken])
+        self._count_misfit(taken)
+        self._counters.counts["outlier"] += int((weights[:taken] < OUTLIER_WEIGHT).sum())
+
+        columns: list[Floats] = [column[:taken] for column in (stamps, positions, noise, weights)]
+        if self._window:
+            earlier = zip(*self._window, strict=True)
+            columns = [np.concatenate(pair) for pair in zip(earlier, columns, strict=True)]
+        self._window = deque(map(_Taken, *(column[written:].tolist() for column in columns)))
+        if taken:
+            self._last = _Taken(*(column[-1].tolist() for column in columns))
+        stamps, positions, noise, weights = (column[:written] for column in columns)
+        means, covariances, thetas = means[:written], covariances[:written], thetas[:written]
+        if self.guard.has_run_away(covariances.T, noise.T, weights).any():
+            self.guard.overrule()
+        self._counters.counts["estimates"] += written
+        return taken, Track(stamps, means, covariances, thetas, positions, weights, self._order)
+
+    def _follow(self, events: list[Event]) -> list[State]:
+        states: list[State] = []
+        for event in events:
+            if isinstance(event, str):
+                self._restart(event, states)
+                continue
+            if self._last:
+                self.guard.observe((event.stamp - self._last.stamp) / 1e9, event.noise)
+            self._step(event.stamp, event.position, event.noise, states)
+            self._on_step(self)
+        return states
+
+    def _step(
+        self, stamp: int, position: Sequence[float], noise: Sequence[float], states: list[State]
+    ) -> None:
+        last = self._last
+        if last is None:
+            self._start(position)
+        if self.guard.tolerance != self._tolerance:
+            self._apply_settings()
+        status = self.kernel.step((stamp - last.stamp) / 1e9 if last else 0.0, position, noise)
+        if status in (JUMPED, FAILED):
+            if last is None:
+                self._counters.report("numerical")
+                return
+            again = self._withdraw_outliers(last, stamp, position) if status == JUMPED else []
+            self._restart("restart_jump" if status == JUMPED else "restart_numerical", states)
+            for sample in [*again, _Taken(stamp, position, noise, 1.0)]:
+                self._step(sample.stamp, sample.position, sample.noise, states)
+            return
+        self._count_misfit(last is not None)
+        self._last = _Taken(stamp, position, noise, self.kernel.weight)
+        self._window.append(self._last)
+        if self._last.weight < OUTLIER_WEIGHT:
+            self._counters.counts["outlier"] += 1
+        if status == DELIVERED:
+            oldest = self._window[0]
+            states.append(state := self._deliver())
+            self.delay, self.theta = (stamp - state.stamp) / 1e9, state.theta
+            if self.guard.has_run_away(state.covariance, oldest.noise, oldest.weight):
+                self.guard.overrule()
+
+    def _start(self, position: Sequence[float]) -> None:
+        variances = prior_variances(self._parameters).tolist()
+        variances[1], self._speed = min(max(variances[1], self._speed**2), MAX_VARIANCE), 0.0
+        prior = position if self.prior_position == FIRST else self.prior_position
+        self.kernel.start(position, prior, variances)
+
+    def _withdraw_outliers(
+        self, last: _Taken, stamp: int, position: Sequence[float]
+    ) -> list[_Taken]:
+        """The outliers were right: those still in the window begin the next track.
+
+        It may have been their speed that the prior ruled out, so the next prior allows for it.
+        """
+        run: list[_Taken] = []
+        while self._window and self._window[-1].weight < INLIER / GROSS:
+            run.append(self._window.pop())
+        self._counters.counts["outlier"] -= len(run)
+        first = run[-1] if run else last
+        if stamp > first.stamp:
+            distance = math.dist(position[: self._d], first.position[: self._d])
+            self._speed = distance / ((stamp - first.stamp) / 1e9)
+        return run[::-1]
+
+    def _count_misfit(self, steps: int) -> None:
+        before, self._misfit = self._misfit, self.kernel.misfit
+        self._counters.misfit += (self._misfit - before) / self._d
+        self._counters.innovations += steps
+
+    def _deliver(self) -> State:
+        stamp, position, _, weight = self._window.popleft()
+        mean, covariance, theta = self.kernel.oldest()
+        self._counters.counts["estimates"] += 1
+        return State(stamp, mean, covariance, theta, position, weight, self._order, self._key)
+
+    def _restart(self, cause: str, states: list[State]) -> None:
+        if cause == "future":  # the track's only stamp was wrong, so there was no track
+            self._counters.report(cause, count=len(self._window))
+            self._window.clear()
+            self._last = None
+            return
+        self._counters.report(cause, f"target {self._key!r:.80}" if self._key else "")
+        states += self._end_track()
+        # A loop begins where the recording began; after any other break the prior is stale.
+        rewound = cause == "restart_rewind"
+        self.prior_position = self._parameters["initial.position"] if rewound else FIRST
+
+    def _end_track(self) -> list[State]:
+        states = []
+        while self._window and self.kernel.flush_one() == DELIVERED:
+            states.append(self._deliver())
+        self._counters.report("numerical", count=len(self._window))
+        self._window.clear()
+        self._last = None
+        return states
+
+    def _apply_settings(self) -> None:
+        self._tolerance = self.guard.tolerance
+        self.kernel.configure(Settings.of(self._parameters, self._tolerance))

@@ -1,6 +1,0 @@
-"""Choosing parameters from a recording. docs/tuning.md describes the method."""
-
-from rfls_ros.tracking.tuning.api import tune
-from rfls_ros.tracking.tuning.result import Tuning
-
-__all__ = ["Tuning", "tune"]

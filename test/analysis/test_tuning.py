@@ -1,0 +1,205 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from scipy.signal import lfilter
+
+from rfls_ros import InputError, Parameters, smooth
+from rfls_ros.analysis.scoring import Truth, rmse
+from rfls_ros.analysis.tuning import survey, tune
+from rfls_ros.analysis.tuning.spectrum import fit_spectrum
+from rfls_ros.recordings.reader import read_all
+from rfls_ros.tracking.kernel.stability import settles
+
+TIMES = 1 + np.arange(1500) / 10
+PATH = np.column_stack([8 * np.sin(TIMES / 7) + np.sin(TIMES / 1.3), 6 * np.cos(TIMES / 4)])
+
+
+def noise(deviation, kept=0.0, shape=PATH.shape, seed=0):
+    white = deviation * np.random.default_rng(seed).normal(size=shape)
+    return lfilter([np.sqrt(1 - kept**2)], [1, -kept], white, axis=0)
+
+
+def error(positions, parameters, **options):
+    return rmse(smooth(TIMES, positions, parameters, **options).positions, PATH)
+
+
+def best_of_grid(positions, variance):
+    settings = (
+        {"model.maneuver_variance": value, "measurement.variance": variance, "tolerance": tolerance}
+        for value in np.logspace(-4, 1, 21)
+        for tolerance in (0, 0.001)
+    )
+    return min(error(positions, setting) for setting in settings)
+
+
+def test_white_noise_is_measured_and_the_result_is_near_the_best():
+    positions = PATH + noise(0.3)
+    tuning = tune(TIMES, positions)
+    real = error(positions, tuning.parameters)
+    assert tuning.parameters["measurement.variance"] == pytest.approx(0.09, rel=0.1)
+    assert real < 1.05 * best_of_grid(positions, 0.09)
+    assert tuning.score == pytest.approx(real, rel=0.2)
+    assert tuning.score < tuning.default_score < tuning.raw_score
+
+
+def test_correlated_noise_is_not_followed():
+    positions = PATH + noise(0.5, kept=0.7)
+    assert error(positions, tune(TIMES, positions).parameters) < 1.1 * best_of_grid(positions, 0.25)
+
+
+def test_outliers_do_not_inflate_the_variance():
+    positions = PATH + noise(0.2)
+    positions[50::97] += 1e4
+    positions[700:715] += 20
+    tuned = tune(TIMES, positions).parameters
+    assert tuned["measurement.variance"] == pytest.approx(0.04, rel=0.25)
+    assert error(positions, tuned) < 0.12
+
+
+def test_a_lasting_jump_does_not_decide_the_result():
+    positions = PATH + noise(0.3)
+    tuned = tune(TIMES, positions + 1000 * (TIMES[:, None] > 70)).parameters
+    assert error(positions, tuned) < 1.25 * best_of_grid(positions, 0.09)
+
+
+def test_noise_free_input_is_not_smoothed_away():
+    assert error(PATH, tune(TIMES, PATH).parameters) < 1e-4 < error(PATH, {})
+
+
+def test_unequal_axes_get_a_variance_each():
+    positions = np.column_stack([PATH, 0 * TIMES]) + noise(np.array([0.1, 0.1, 0.5]), 0, (1500, 3))
+    tuned = tune(TIMES, positions).parameters
+    assert tuned["measurement.variance"] == pytest.approx((0.01, 0.01, 0.25), rel=0.2)
+
+
+def test_with_a_truth_the_score_is_the_real_error():
+    positions = PATH + noise(0.3)
+    tuning = tune(TIMES, positions, truth=(TIMES[:1000], PATH[:1000]))
+    track = smooth(TIMES, positions, tuning.parameters)
+    assert tuning.score == pytest.approx(rmse(track.positions[:1000], PATH[:1000]))
+    assert tuning.raw_score == pytest.approx(rmse(positions[:1000], PATH[:1000]))
+
+
+@pytest.mark.parametrize(
+    "fixed",
+    [
+        {"model.maneuver_variance": 1.23456, "lag": 7},
+        {"measurement.variance": 2.34567, "tolerance": 0.0},
+        {"model.order": 3, "model.alpha": 0.54321},
+    ],
+)
+def test_given_values_stay_fixed_and_the_others_make_up_for_them(fixed):
+    positions = PATH + noise(0.3)
+    tuned = tune(TIMES, positions, fixed, truth=PATH).parameters
+    assert {name: tuned[name] for name in fixed} == fixed
+    assert error(positions, tuned) < 1.2 * best_of_grid(positions, 0.09)
+
+
+def test_a_parameters_object_is_only_the_start():
+    tuned = tune(TIMES, PATH + noise(0.3), Parameters({"max_gap": 9}), truth=PATH).parameters
+    assert tuned["max_gap"] == 9
+    assert tuned["model.maneuver_variance"] < 1
+
+
+@pytest.mark.parametrize(("max_delay", "lag"), [(0, 1), (0.35, 4)])
+def test_the_delay_is_bounded(max_delay, lag):
+    tuning = tune(TIMES, PATH + noise(0.3), truth=PATH, max_delay=max_delay)
+    assert tuning.parameters["lag"] == lag
+    assert tuning.delay == pytest.approx((lag - 1) / 10)
+
+
+def test_a_large_fixed_tolerance_gets_a_lag_at_which_it_settles():
+    tuning = tune(TIMES, PATH + noise(1), {"tolerance": 0.3}, truth=PATH, max_delay=20)
+    assert tuning.parameters["tolerance"] == 0.3
+    assert settles(tuning.parameters, 0.1)
+    assert not settles(tuning.parameters.updated({"lag": 201}), 0.1)
+
+
+@pytest.mark.parametrize("honest", [True, False])
+def test_message_covariances_are_kept_only_if_they_help(honest):
+    deviations = np.where(np.arange(1500) % 10 < 5, 0.05, 0.5)
+    positions = PATH + noise(deviations[:, None])
+    claimed = (deviations if honest else deviations[::-1])[:, None, None] ** 2 * np.eye(2)
+    tuning = tune(TIMES, positions, truth=PATH, covariances=claimed)
+    assert tuning.uses_message_covariance == honest
+    assert error(positions, tuning.parameters, covariances=claimed) == pytest.approx(tuning.score)
+
+
+def test_faults_are_reported_and_do_not_spoil_the_result():
+    positions = PATH + noise(0.3)
+    rows = np.r_[0:400, 399, 600:1500, 0:500]  # a duplicate, a gap and a loop
+    faulty = positions[rows]
+    faulty[100:110] = np.nan
+    with pytest.warns(UserWarning) as caught:
+        tuned = tune(TIMES[rows], faulty).parameters
+    assert len(caught) == 3
+    assert error(positions, tuned) < 1.1 * best_of_grid(positions, 0.09)
+
+
+def test_a_fast_target_gets_a_prior_that_covers_its_speed():
+    path = PATH + np.outer(TIMES, [200, 0])
+    tuning = tune(TIMES, path + noise(0.3), truth=path)
+    assert tuning.parameters["initial.velocity_variance"] == pytest.approx(200**2, rel=0.1)
+    assert tuning.score < 0.15
+
+
+def test_the_excerpts_of_a_long_recording_include_its_rare_motion(monkeypatch):
+    monkeypatch.setattr(survey, "_EXCERPT", 200)
+    monkeypatch.setattr(survey, "_BUDGET", 1000)
+    times = 1 + np.arange(8000) / 10
+    moving = np.clip(times, 410, 430) - 410
+    path = np.column_stack([5 - 5 * np.cos(moving * np.pi / 5), 0 * times])
+    positions = path + noise(0.1, shape=path.shape)
+    track = smooth(times, positions, tune(times, positions).parameters)
+    assert rmse(track.positions[4090:4290], path[4090:4290]) < 0.08
+
+
+@pytest.mark.parametrize(
+    ("times", "positions", "options", "message"),
+    [
+        (TIMES[:20], PATH[:20], {}, "too little data.*20 usable"),
+        (0 * TIMES + 1, PATH, {}, "same stamp"),
+        (TIMES * 1000, PATH, {}, "raise max_gap"),
+        (TIMES, 0 * PATH, {}, "never moves"),
+        (TIMES, noise(1, kept=0.8), {}, "never moves"),
+        (TIMES, noise(1), {"truth": 0 * PATH}, "never moves"),
+        (TIMES, PATH, {"truth": (TIMES + 1000, PATH)}, "truth's time span"),
+        (TIMES, PATH, {"truth": PATH[:9]}, "the truth's positions"),
+        (TIMES, PATH, {"max_delay": -1}, "0 or more seconds"),
+        (TIMES, PATH, {"max_delay": 1, "parameters": {"lag": 50}}, "lag 50 is a delay of 4.9 s"),
+        (TIMES, PATH, {"parameters": {"targets.enabled": True}}, "one target"),
+        (TIMES, PATH, {"parameters": {"sensors.gps.topic": "fix"}}, "one sensor"),
+        (TIMES, PATH + noise(1), {"parameters": {"tolerance": 1, "lag": 200}}, "oscillate"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:track restarted")
+def test_what_cannot_be_tuned_is_refused(times, positions, options, message):
+    with pytest.raises(InputError, match=message):
+        tune(times, positions, **options)
+
+
+def test_the_spectrum_separates_motion_from_white_and_correlated_error():
+    motion = np.cumsum(np.cumsum(noise(1e-3, shape=20_000, seed=1)))
+    errors = noise(0.5, shape=20_000, seed=2) + noise(1, np.exp(-1 / 5), 20_000, seed=3)
+    spectrum = fit_spectrum([motion + errors])
+    assert spectrum.density == pytest.approx(1e-6, rel=0.3)
+    assert spectrum[2:] == pytest.approx((0.25, 1, 5), rel=0.15)
+
+
+def test_importing_needs_no_scipy():
+    code = "import sys, rfls_ros.analysis.tuning; sys.exit('scipy' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_real_uwb_runs_improve_without_their_truth(shared):
+    ratios = []
+    for run in sorted((shared / "data" / "uwb").iterdir()):
+        fixes = read_all(run / "LS.csv")
+        truth = Truth(read_all(run / "trajectory.csv"), 2, None).at(fixes.stamps)
+        times, positions = (fixes.stamps - fixes.stamps[0]) / 1e9, fixes.positions[:, :2]
+        track = smooth(times, positions, tune(times, positions).parameters)
+        ratios.append(rmse(track.positions, truth) / rmse(positions, truth))
+    assert max(ratios) < 1
+    assert np.exp(np.log(ratios).mean()) < 0.5
