@@ -44,11 +44,11 @@ class Comparison:
             return track.positions
         if self._truth is None:  # a GPS track has no frame before its first fix
             self._check_frame()
-            self._truth = Truth(self._recorded, track.dimensions, self._robust.intake.local_frame)
+            self._truth = Truth(self._recorded, track.dimensions, self._robust.local_frame)
         return self._truth.at(track.stamps)
 
     def _check_frame(self) -> None:
-        recorded, ours = self._recorded, self._robust.intake.frame
+        recorded, ours = self._recorded, self._robust.frame
         theirs = recorded.frames[0].lstrip("/") if recorded.frames else ""
         in_metres = recorded.kinds is None or not recorded.kinds.any()
         if in_metres and theirs and ours and theirs != ours:

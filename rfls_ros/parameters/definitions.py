@@ -23,6 +23,7 @@ MIN_VARIANCE, MAX_VARIANCE = 1e-12, 1e12
 MAX_COORDINATE = 1e12
 FIRST = "first"  # the value of a point that is taken from the first measurement
 _MAX_TEXT = 255
+_OWNED_BY_ROS = ("use_sim_time", "qos_overrides", "start_type_description_service")
 
 
 @dataclass(frozen=True)
@@ -89,6 +90,11 @@ class Definition:
             return value
         word = value.strip().rpartition("/")[2].lower()  # nav_msgs/msg/Odometry is Odometry
         return self.choices[[choice.lower() for choice in self.choices].index(word)]
+
+
+def is_owned_by_ros(name: str) -> bool:
+    """Whether this is a parameter that every node has, and that is none of the tracker's."""
+    return name.partition(".")[0] in _OWNED_BY_ROS
 
 
 _VARIANCE = (MIN_VARIANCE, MAX_VARIANCE)

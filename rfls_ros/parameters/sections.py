@@ -5,13 +5,12 @@ from pathlib import Path
 from typing import Any
 
 from rfls_ros.errors import InputError
-from rfls_ros.parameters.definitions import DEFINITIONS
+from rfls_ros.parameters.definitions import DEFINITIONS, is_owned_by_ros
 from rfls_ros.parameters.yaml_tree import is_empty
 
 NODE_NAME = "rfls_tracker"
 
 _MARKER = "ros__parameters"
-_ROS_OWN = ("use_sim_time", "qos_overrides", "start_type_description_service")
 
 Section = dict[str, Any]  # values by dotted name
 
@@ -101,7 +100,7 @@ def _flat(tree: dict[str, Any], path: Path, prefix: str = "") -> Section:
     flat: Section = {}
     for key, value in tree.items():
         name = prefix + key
-        if name.partition(".")[0] in _ROS_OWN or (is_empty(value) and _is_group(name)):
+        if is_owned_by_ros(name) or (is_empty(value) and _is_group(name)):
             continue
         entries = _flat(value, path, f"{name}.") if isinstance(value, dict) else {name: value}
         if twice := [entry for entry in entries if entry in flat]:

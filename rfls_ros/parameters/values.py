@@ -121,6 +121,12 @@ def sensors_of(parameters: Parameters) -> tuple[Sensor, ...]:
     return parameters._sensors
 
 
+def is_structural(old: Parameters, new: Parameters) -> bool:
+    """Whether going from one set to the other needs a restart."""
+    changed = (name for name in {*old, *new} if old.get(name) != new.get(name))
+    return not all(definition_of(name).live for name in changed)
+
+
 def flatten(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     """Turn nested mappings into dotted names."""
     if not isinstance(values, Mapping):

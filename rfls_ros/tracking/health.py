@@ -29,7 +29,7 @@ def misfit_advice(pipeline: Pipeline, mean: float, innovations: int) -> str:
         return ""
     change = "raise" if mean > 1 else "lower"
     remedy = f"{change} the measurement variance or model.maneuver_variance, or run rfls tune"
-    if pipeline.intake.used_message_covariance:
+    if pipeline.uses_message_covariance:
         remedy = (
             f"{change} model.maneuver_variance, or, as the messages' own covariance is in use, "
             "set measurement.use_message_covariance to false and run rfls tune"

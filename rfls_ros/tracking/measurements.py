@@ -4,6 +4,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from rfls_ros.estimation.arrays import Floats, Integers
 
 # What the three numbers of a position are.
@@ -34,6 +37,45 @@ class Sample(NamedTuple):
     received: int | None
     key: str
     sensor: int
+    stated: bool = False  # the noise is the message's own, not the configured one
+
+
+@dataclass(frozen=True)
+class Samples:
+    """`Sample`s of one target by column, for the compiled loop."""
+
+    stamps: Integers
+    positions: Floats  # N×3
+    noise: Floats  # a row for each sample, or one for all
+    received: Integers | None
+    sensors: Integers
+    stated: NDArray[np.bool_]
+
+    def __len__(self) -> int:
+        return len(self.stamps)
+
+    def __getitem__(self, rows: slice | Integers) -> "Samples":
+        return Samples(
+            self.stamps[rows],
+            self.positions[rows],
+            self.noise[rows] if len(self.noise) > 1 else self.noise,
+            None if self.received is None else self.received[rows],
+            self.sensors[rows],
+            self.stated[rows],
+        )
+
+    def __iter__(self) -> Iterator[Sample]:
+        count = len(self)
+        return map(
+            Sample,
+            self.stamps.tolist(),
+            self.positions.tolist(),
+            self.noise.tolist() * (1 if len(self.noise) > 1 else count),
+            [None] * count if self.received is None else self.received.tolist(),
+            [""] * count,
+            self.sensors.tolist(),
+            self.stated.tolist(),
+        )
 
 
 @dataclass(frozen=True)

@@ -75,8 +75,7 @@ class Tracker:
 
     def latest(self, key: str = "") -> State | None:
         """The estimate at the last measurement used, without delay; None before the first."""
-        target = self._pipeline.targets.get(key.lstrip("/"))
-        return target.latest() if target else None
+        return self._pipeline.latest(key.lstrip("/"))
 
     def flush(self) -> list[State]:
         """Return every estimate still owed, and start anew."""

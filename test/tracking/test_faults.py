@@ -127,7 +127,7 @@ def test_a_stray_first_frame_does_not_rule_for_good():
         pipeline.take(measurement._replace(received=EPOCH))
     pipeline.tick(EPOCH + 61 * SECOND)
     pipeline.take(CLEAN[2])
-    assert (pipeline.intake.frame, pipeline.counts["wrong_frame"]) == ("map", 1)
+    assert (pipeline.frame, pipeline.counts["wrong_frame"]) == ("map", 1)
 
 
 def test_zero_stamps_take_the_receive_time_with_one_warning():

@@ -68,7 +68,7 @@ def survey(batch: Batch, parameters: Parameters, warn: Callable[[str], object]) 
         track.measurements[:, : parameters["dimensions"]],
         Batch(stamps, track.measurements, covariances),
         {"measurement.time_offset": 0},
-        pipeline.intake.local_frame,
+        pipeline.local_frame,
     )
 
 

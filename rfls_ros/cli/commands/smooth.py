@@ -116,9 +116,9 @@ def _report(
 ) -> None:
     counters = pipeline.counters
     lines = [f"topic {topic}" for topic in recording.topics if topic] + summary(pipeline.counts)
-    if pipeline.intake.local_frame:
-        lines.append(f"GPS origin: {pipeline.intake.local_frame}")
-    if pipeline.intake.used_message_covariance:
+    if pipeline.local_frame:
+        lines.append(f"GPS origin: {pipeline.local_frame}")
+    if pipeline.uses_message_covariance:
         lines.append("the messages' covariance was used in place of the configured variance")
     if counters.innovations:
         advice = misfit_advice(

@@ -38,7 +38,7 @@ class Display:
         self._states, self._poses = deque(self._states, length), deque(self._poses, length)
 
     def add(self, states: list[State]) -> None:
-        keyed, frame = self._pipeline.keyed, self._pipeline.intake.frame
+        keyed, frame = self._pipeline.keyed, self._pipeline.frame
         for state in states:
             before = None if keyed else self._newest.get("")
             if frame != self._frame or (before and state.stamp < before.stamp):

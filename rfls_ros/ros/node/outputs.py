@@ -15,7 +15,6 @@ from rfls_ros.estimation.arrays import MAX_LAG
 from rfls_ros.parameters.values import Parameters
 from rfls_ros.ros import messages
 from rfls_ros.tracking.pipeline import Pipeline
-from rfls_ros.tracking.targets.target import Target
 from rfls_ros.tracking.track import State
 
 _DEPTH = MAX_LAG  # a flush publishes a whole window at once
@@ -75,13 +74,13 @@ class Outputs:
     def _wanted(self, name: str) -> bool:
         return bool(self._publishers[name].get_subscription_count())
 
-    def _note_latest(self, target: Target) -> None:
+    def _note_latest(self, key: str) -> None:
         on_tf = self._pipeline.parameters["outputs.tf"] == "latest"
-        if (on_tf or self._wanted("latest")) and (state := target.latest()):
+        if (on_tf or self._wanted("latest")) and (state := self._pipeline.latest(key)):
             self._latest.append(state)
 
     def _publish_odometry(self, name: str, state: State) -> None:
-        parameters, frame = self._pipeline.parameters, self._pipeline.intake.frame
+        parameters, frame = self._pipeline.parameters, self._pipeline.frame
         child = state.key or parameters["outputs.child_frame"]
         messages.fill_odometry(self._odometry, state, frame, child)
         self._publishers[name].publish(self._odometry)
@@ -91,13 +90,13 @@ class Outputs:
             self._broadcaster.sendTransform(messages.transform_of(state, frame, child))
 
     def _publish_parts(self, state: State) -> None:
-        odometry, intake = self._odometry, self._pipeline.intake
+        odometry, pipeline = self._odometry, self._pipeline
         if self._wanted("smoothed_pose"):
             self._publishers["smoothed_pose"].publish(self._pose)
-        if intake.local_frame and self._wanted("smoothed_fix"):
+        if pipeline.local_frame and self._wanted("smoothed_fix"):
             rows = state.position[None], np.array([state.measurement])
-            geodetic = intake.local_frame.to_geodetic(*rows)[0].tolist()
-            fix = messages.fix_of(odometry, geodetic, intake.fix_frame)
+            geodetic = pipeline.local_frame.to_geodetic(*rows)[0].tolist()
+            fix = messages.fix_of(odometry, geodetic, pipeline.fix_frame)
             self._publishers["smoothed_fix"].publish(fix)
         if state.order == 3 and self._wanted("smoothed_acceleration"):
             message = AccelWithCovarianceStamped(header=odometry.header)

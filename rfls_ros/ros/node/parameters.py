@@ -9,9 +9,8 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter
 
 from rfls_ros.errors import InputError
+from rfls_ros.parameters.definitions import is_owned_by_ros
 from rfls_ros.parameters.values import Parameters, definition_of
-
-_OWNED_BY_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides.")
 
 
 def declare_parameters(node: Node) -> Parameters:
@@ -19,7 +18,7 @@ def declare_parameters(node: Node) -> Parameters:
     given = {}
     # rclpy has no public view of the overrides that have not been declared.
     for name, override in node._parameter_overrides.items():
-        if name.startswith(_OWNED_BY_ROS):
+        if is_owned_by_ros(name):
             continue
         try:
             definition_of(name)
@@ -46,7 +45,7 @@ def declare_parameters(node: Node) -> Parameters:
 
 
 def with_changes(parameters: Parameters, changes: Sequence[Parameter]) -> Parameters:
-    ours = [change for change in changes if not change.name.startswith(_OWNED_BY_ROS)]
+    ours = [change for change in changes if not is_owned_by_ros(change.name)]
     for change in ours:
         if change.value is None:
             raise InputError(f"{change.name} cannot be unset")

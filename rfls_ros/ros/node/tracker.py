@@ -13,7 +13,7 @@ from rclpy.parameter import Parameter
 from std_srvs.srv import Trigger
 
 from rfls_ros.errors import InputError
-from rfls_ros.parameters.values import Parameters, sensors_of
+from rfls_ros.parameters.values import Parameters, is_structural, sensors_of
 from rfls_ros.ros.messages import MAX_HEADER_STAMP
 from rfls_ros.ros.node.display import Display
 from rfls_ros.ros.node.inputs import Input
@@ -24,7 +24,7 @@ from rfls_ros.tracking.counters import summary
 from rfls_ros.tracking.health import Health
 from rfls_ros.tracking.inputs.geodesy import LocalFrame
 from rfls_ros.tracking.measurements import Measurement
-from rfls_ros.tracking.pipeline import Pipeline, check_engine, is_structural
+from rfls_ros.tracking.pipeline import Pipeline, check_engine
 from rfls_ros.tracking.track import State
 
 _TICK, _DISPLAY_PERIOD, _REPORT_PERIOD = 0.05, 0.2, 1.0  # seconds
@@ -117,7 +117,7 @@ class TrackerNode(Node):
             source.connect()
         self._catch_up()  # so that nothing times out whose next message is already here
         self._publish(self._pipeline.tick(self._now()))
-        if (origin := self._pipeline.intake.local_frame) is not self._origin:
+        if (origin := self._pipeline.local_frame) is not self._origin:
             self._origin = origin
             self.get_logger().info(f"GPS origin: {origin or 'the next fix'}")
 

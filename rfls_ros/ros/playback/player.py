@@ -74,7 +74,7 @@ class Player:
             self.skipped += batch.unreadable
             for measurement in batch:
                 yield from zero_stamps.push(measurement)
-        yield from zero_stamps.release()
+        yield from zero_stamps.drain()
 
     def wait_until_delivered(self) -> None:
         deadline = time.monotonic() + _PATIENCE

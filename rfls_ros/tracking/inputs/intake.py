@@ -2,17 +2,26 @@
 
 from collections.abc import Sequence
 from math import hypot, isfinite
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rfls_ros.estimation.arrays import Floats, Integers
+from rfls_ros.estimation.arrays import Floats
 from rfls_ros.parameters.definitions import FIRST, MAX_COORDINATE, MAX_VARIANCE, MIN_VARIANCE
 from rfls_ros.parameters.values import Parameters, sensors_of
 from rfls_ros.tracking.counters import Counters
 from rfls_ros.tracking.inputs.geodesy import LocalFrame
-from rfls_ros.tracking.measurements import CARTESIAN, GEODETIC, NO_FIX, Batch, Measurement, Sample
+from rfls_ros.tracking.measurements import (
+    CARTESIAN,
+    GEODETIC,
+    NO_FIX,
+    Batch,
+    Measurement,
+    Sample,
+    Samples,
+)
+from rfls_ros.tracking.stage import Stage
 
 MAX_STAMP = 2**62  # nanoseconds, so that any difference of two fits 64 bits
 _MAX_ALTITUDE = 1e9
@@ -20,17 +29,7 @@ _GPS_FRAME = "enu"
 _FAR_ORIGIN = 1e5  # metres
 
 
-class Screened(NamedTuple):
-    """A batch as `Sample`s by column. They hold only in the rows that are `plain`."""
-
-    plain: NDArray[np.bool_]
-    stamps: Integers
-    positions: Floats
-    noise: Floats  # a row for each sample, or one for all
-    replaced: NDArray[np.bool_]  # where an unusable covariance was replaced
-
-
-class Intake:
+class Intake(Stage):
     def __init__(self, parameters: Parameters, counters: Counters, max_stamp: int) -> None:
         self._counters, self._max_stamp = counters, max_stamp
         self._origin: object = FIRST
@@ -55,43 +54,46 @@ class Intake:
         self._expected: str | None = None
         self._antennas: dict[int, str] = {}
 
-    def admit(self, measurement: Measurement) -> Sample | None:
+    def push(self, measurement: Measurement) -> list[Sample]:
         """Return the measurement ready for use, or count it as dropped."""
         stamp, position, covariance, received, frame, key, kind, index = measurement
         sensor = self._sensors[index]
         stamp += sensor.time_offset
         if kind == NO_FIX:
             self._counters.report("no_fix")
-            return None
+            return []
         if not (_in_range(position, kind, self._d) and abs(stamp) < self._max_stamp):
             finite = all(map(isfinite, position[: self._d]))
             detail = f"{list(position[: self._d])} at {stamp / 1e9:.3f} s"
             self._counters.report("out_of_range" if finite else "non_finite", detail)
-            return None
+            return []
         if kind == GEODETIC:
             if not self._accepts_antenna(frame, index):
-                return None
+                return []
             self.local_frame = self.local_frame or LocalFrame(position)
             position = self.local_frame.to_local(*position).tolist()
             if not self._has_fix and (distance := hypot(*position)) > _FAR_ORIGIN:
                 self._counters.report("far_origin", f"{distance / 1e3:.0f} km")
             self._has_fix = True
         elif frame != self._expected and not self._accepts_frame(frame):
-            return None
-        noise = self._noise[index]
+            return []
+        noise, usable = self._noise[index], False
         if covariance is not None and sensor.use_message_covariance:
             usable, block = _position_block(covariance, self._d)
             if usable:
                 noise, self.used_message_covariance = block, True
             else:
                 self._counters.report("bad_covariance")
-        return Sample(stamp, position, noise, received, key, index)
+        return [Sample(stamp, position, noise, received, key, index, usable)]
 
-    def screen(self, batch: Batch) -> Screened:
-        """`admit` in bulk for a lone sensor, once it has admitted something. Counts nothing."""
+    def screen(self, batch: Batch) -> tuple[NDArray[np.bool_], Samples]:
+        """`push` in bulk for a lone sensor, once it has admitted something. Counts nothing.
+
+        Returns which rows are plain, and the samples, which hold only in those rows.
+        """
         sensor, kind = self._sensors[0], GEODETIC if self._antennas else CARTESIAN
         stamps, positions = batch.stamps + sensor.time_offset, batch.positions
-        noise, replaced = np.array(self._noise[:1]), np.zeros(len(batch), dtype=bool)
+        noise, usable = np.array(self._noise[:1]), np.zeros(len(batch), dtype=bool)
         with np.errstate(all="ignore"):
             plain = _in_range(positions.T, kind, self._d) & (batch.stamps != 0)
             for column in (batch.stamps, stamps):
@@ -99,7 +101,7 @@ class Intake:
             plain &= (CARTESIAN if batch.kinds is None else batch.kinds) == kind
             if batch.covariances is not None and sensor.use_message_covariance:
                 usable, block = _position_block(batch.covariances.reshape(-1, 9).T, self._d)
-                noise, replaced = np.where(usable[:, None], np.column_stack(block), noise), ~usable
+                noise = np.where(usable[:, None], np.column_stack(block), noise)
         if batch.has_covariance is not None:
             plain &= np.asarray(batch.has_covariance, dtype=bool)
         expected = self._antennas[0] if kind == GEODETIC else self._expected
@@ -108,7 +110,14 @@ class Intake:
         if kind == GEODETIC and self.local_frame:
             safe = np.where(plain[:, None], positions, self.local_frame.origin)
             positions = self.local_frame.to_local(*safe.T)
-        return Screened(plain, stamps, np.ascontiguousarray(positions, float), noise, replaced)
+        positions, sensors = np.ascontiguousarray(positions, float), np.zeros_like(stamps)
+        return plain, Samples(stamps, positions, noise, batch.received, sensors, usable)
+
+    def note_admitted(self, batch: Batch, samples: Samples) -> None:
+        """Count screened rows that have been used, as taking each would have."""
+        self._counters.counts["received"] += len(batch)
+        if batch.covariances is not None and self._sensors[0].use_message_covariance:
+            self._counters.report("bad_covariance", count=int((~samples.stated).sum()))
 
     def _accepts_frame(self, frame: str) -> bool:
         """A measurement that names no frame is taken to be in the track's."""

@@ -5,20 +5,23 @@ import itertools
 from collections import deque
 from math import inf
 
+from rfls_ros.parameters.values import Parameters, sensors_of
 from rfls_ros.tracking.measurements import Sample
+from rfls_ros.tracking.stage import Stage
 
 MAX_WAITING = 10_000
 
 
-class Merger:
-    """A sample leaves once every sensor has passed its stamp, or it has waited for `window`.
+class Merger(Stage):
+    """A sample leaves once every sensor has passed its stamp, or it has waited for the window.
 
     Waiting is measured in receive time where there is one, so a backlog or a fast replay makes
     no sensor late. A lone wrong stamp is passed on out of turn, for the timeline to count.
     """
 
-    def __init__(self, sensors: int, window: int) -> None:
-        self.window = window
+    def __init__(self, parameters: Parameters) -> None:
+        self.configure(parameters)
+        sensors = len(sensors_of(parameters))
         self._reached: list[float] = [-inf] * sensors
         self._before: list[float] = [-inf] * sensors  # what `_reached` was a sample earlier
         self._doubtful: dict[int, Sample] = {}  # far behind its sensor's stamps
@@ -26,13 +29,17 @@ class Merger:
         self._arrivals: deque[tuple[int, int]] = deque()  # (arrival time, stamp)
         self._order = itertools.count()
 
-    def __len__(self) -> int:
+    def configure(self, parameters: Parameters) -> None:
+        self._window = round(parameters["reorder_window"] * 1e9)
+
+    @property
+    def pending(self) -> int:
         return len(self._heap) + len(self._doubtful)
 
     def push(self, sample: Sample) -> list[Sample]:
         sensor = sample.sensor
         doubtful = self._doubtful.pop(sensor, None)
-        if sample.stamp >= self._reached[sensor] - self.window:
+        if sample.stamp >= self._reached[sensor] - self._window:
             ready = [doubtful] if doubtful else []
         elif doubtful:  # a loop: the two timelines must not mix
             ready = self._drain_heap() + self._insert(doubtful)
@@ -48,7 +55,7 @@ class Merger:
         horizon, arrivals = min(self._reached), self._arrivals
         # The clock may go back, as when a simulation starts.
         while arrivals and (
-            abs(now - arrivals[0][0]) >= self.window or len(arrivals) > MAX_WAITING
+            abs(now - arrivals[0][0]) >= self._window or len(arrivals) > MAX_WAITING
         ):
             horizon = max(horizon, arrivals.popleft()[1] + 1)
         return self._pop_before(horizon)

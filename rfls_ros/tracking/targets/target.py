@@ -1,13 +1,10 @@
 """One target's track: samples in, stamped states out, with restarts where the track breaks."""
 
 import math
-from collections import deque
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from rfls_ros.estimation.arrays import Floats, Integers
 from rfls_ros.parameters.definitions import FIRST, MAX_VARIANCE
 from rfls_ros.parameters.values import Parameters
 from rfls_ros.tracking.counters import Counters
@@ -15,8 +12,9 @@ from rfls_ros.tracking.kernel.guard import Guard
 from rfls_ros.tracking.kernel.kernel import DELIVERED, FAILED, JUMPED, Settings, make_kernel
 from rfls_ros.tracking.kernel.outliers import GROSS, INLIER, OUTLIER_WEIGHT
 from rfls_ros.tracking.kernel.singer import prior_variances
-from rfls_ros.tracking.measurements import Sample
+from rfls_ros.tracking.measurements import Sample, Samples
 from rfls_ros.tracking.targets.timeline import Event, Timeline
+from rfls_ros.tracking.targets.window import Taken, Window
 from rfls_ros.tracking.track import State, Track
 
 
@@ -28,24 +26,15 @@ def patience(parameters: Parameters) -> int:
     return round(seconds * 1e9)
 
 
-class _Taken(NamedTuple):
-    """A sample that the kernel has taken."""
-
-    stamp: int
-    position: Sequence[float]
-    noise: Sequence[float]
-    weight: float
-
-
 class Target:
-    """`on_step` is called after each sample that the track takes."""
+    """`on_step` is told the key after each sample that the track takes."""
 
     def __init__(
         self,
         parameters: Parameters,
         counters: Counters,
         key: str,
-        on_step: Callable[["Target"], None],
+        on_step: Callable[[str], None],
         *,
         strict: bool,
     ) -> None:
@@ -55,30 +44,30 @@ class Target:
         self._speed = 0.0  # that the next track must allow for
         self.kernel = make_kernel(parameters, parameters["engine"])
         self.guard = Guard(parameters, counters, strict=strict)
-        self.timeline = Timeline(counters, self._d, patience(parameters))
+        self._timeline = Timeline(counters, self._d, patience(parameters))
         self.delay = self.theta = 0.0  # seconds and θ, of the last estimate in full flow
         self._misfit = 0.0
-        self._last: _Taken | None = None  # None between tracks
-        self._window: deque[_Taken] = deque()
+        self._last: Taken | None = None  # None between tracks
+        self._window = Window()
         self.configure(parameters)
 
     @property
     def pending(self) -> int:
-        return len(self._window) + self.timeline.waiting
+        return len(self._window) + self._timeline.waiting
 
     def configure(self, parameters: Parameters) -> None:
         """Apply the live parameters."""
         self._parameters = parameters
         self.guard.configure(parameters)
-        self.timeline.max_gap = patience(parameters)
+        self._timeline.max_gap = patience(parameters)
         self._apply_settings()
 
     def push(self, sample: Sample) -> list[State]:
-        return self._follow(self.timeline.push(sample))
+        return self._follow(self._timeline.push(sample))
 
     def flush(self) -> list[State]:
         """Return every estimate still owed. This ends the target."""
-        return self._follow(self.timeline.finish()) + self._end_track()
+        return self._follow(self._timeline.finish()) + self._end_track()
 
     def latest(self) -> State | None:
         if self._last is None:
@@ -89,16 +78,17 @@ class Target:
 
     def continues_at(self, stamp: int) -> bool:
         """Whether `run` may begin with this stamp."""
-        if self._last is None or self.timeline.waiting:
+        if self._last is None or self._timeline.waiting:
             return False
-        return 0 < stamp - self._last.stamp <= self.timeline.max_gap
+        return 0 < stamp - self._last.stamp <= self._timeline.max_gap
 
-    def run(self, stamps: Integers, positions: Floats, noise: Floats) -> tuple[int, Track]:
+    def run(self, samples: Samples) -> tuple[int, Track]:
         """Take rows that continue the track and that the timeline would accept, in one call.
 
         Stops at a row that needs a restart, and returns how many were taken.
         """
         assert self._last is not None
+        stamps, positions, noise = samples.stamps, samples.positions, samples.noise
         count, n = len(stamps), self._order * self._d
         dts = np.diff(stamps, prepend=self._last.stamp) / 1e9
         weights, thetas = np.empty(count), np.empty(count)
@@ -109,14 +99,11 @@ class Target:
         self._count_misfit(taken)
         self._counters.counts["outlier"] += int((weights[:taken] < OUTLIER_WEIGHT).sum())
 
-        columns: list[Floats] = [column[:taken] for column in (stamps, positions, noise, weights)]
-        if self._window:
-            earlier = zip(*self._window, strict=True)
-            columns = [np.concatenate(pair) for pair in zip(earlier, columns, strict=True)]
-        self._window = deque(map(_Taken, *(column[written:].tolist() for column in columns)))
+        columns = [column[:taken] for column in (stamps, positions, noise, weights)]
         if taken:
-            self._last = _Taken(*(column[-1].tolist() for column in columns))
-        stamps, positions, noise, weights = (column[:written] for column in columns)
+            self._last = Taken(*(column[-1].tolist() for column in columns))
+        self._timeline.accept_all(samples[:taken])
+        stamps, positions, noise, weights = self._window.pass_through(columns, written)
         means, covariances, thetas = means[:written], covariances[:written], thetas[:written]
         if self.guard.has_run_away(covariances.T, noise.T, weights).any():
             self.guard.overrule()
@@ -132,7 +119,7 @@ class Target:
             if self._last:
                 self.guard.observe((event.stamp - self._last.stamp) / 1e9, event.noise)
             self._step(event.stamp, event.position, event.noise, states)
-            self._on_step(self)
+            self._on_step(self._key)
         return states
 
     def _step(
@@ -150,11 +137,11 @@ class Target:
                 return
             again = self._withdraw_outliers(last, stamp, position) if status == JUMPED else []
             self._restart("restart_jump" if status == JUMPED else "restart_numerical", states)
-            for sample in [*again, _Taken(stamp, position, noise, 1.0)]:
+            for sample in [*again, Taken(stamp, position, noise, 1.0)]:
                 self._step(sample.stamp, sample.position, sample.noise, states)
             return
         self._count_misfit(last is not None)
-        self._last = _Taken(stamp, position, noise, self.kernel.weight)
+        self._last = Taken(stamp, position, noise, self.kernel.weight)
         self._window.append(self._last)
         if self._last.weight < OUTLIER_WEIGHT:
             self._counters.counts["outlier"] += 1
@@ -171,22 +158,18 @@ class Target:
         prior = position if self.prior_position == FIRST else self.prior_position
         self.kernel.start(position, prior, variances)
 
-    def _withdraw_outliers(
-        self, last: _Taken, stamp: int, position: Sequence[float]
-    ) -> list[_Taken]:
+    def _withdraw_outliers(self, last: Taken, stamp: int, position: Sequence[float]) -> list[Taken]:
         """The outliers were right: those still in the window begin the next track.
 
         It may have been their speed that the prior ruled out, so the next prior allows for it.
         """
-        run: list[_Taken] = []
-        while self._window and self._window[-1].weight < INLIER / GROSS:
-            run.append(self._window.pop())
+        run = self._window.withdraw(below=INLIER / GROSS)
         self._counters.counts["outlier"] -= len(run)
-        first = run[-1] if run else last
+        first = run[0] if run else last
         if stamp > first.stamp:
             distance = math.dist(position[: self._d], first.position[: self._d])
             self._speed = distance / ((stamp - first.stamp) / 1e9)
-        return run[::-1]
+        return run
 
     def _count_misfit(self, steps: int) -> None:
         before, self._misfit = self._misfit, self.kernel.misfit

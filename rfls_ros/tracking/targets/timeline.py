@@ -3,9 +3,9 @@
 from collections import deque
 
 from rfls_ros.tracking.counters import Counters
-from rfls_ros.tracking.measurements import Sample
+from rfls_ros.tracking.measurements import Sample, Samples
 
-HISTORY = 9  # the accepted stamps that give the usual interval
+_HISTORY = 9  # the accepted stamps that give the usual interval
 _SECOND = 1_000_000_000
 _NEAR = _SECOND // 2  # a step forward of up to this is always believed,
 _USUAL_INTERVALS = 5  # as is one of up to this many usual intervals
@@ -32,7 +32,7 @@ class Timeline:
     def push(self, sample: Sample) -> list[Event]:
         """Return what may now be used, in order."""
         if not self._stamps:
-            return self.accept(sample)
+            return self._accept(sample)
         step = sample.stamp - self._stamps[-1]
         if step < 0:
             return self._push_behind(sample)
@@ -59,7 +59,12 @@ class Timeline:
             self._drop_ahead()
         return self._accept_ahead()
 
-    def accept(self, sample: Sample) -> list[Event]:
+    def accept_all(self, samples: Samples) -> None:
+        """Record samples as used, which are known to be in order."""
+        for sample in samples[-_HISTORY:]:
+            self._accept(sample)
+
+    def _accept(self, sample: Sample) -> list[Event]:
         """Record a sample as used."""
         if not self._stamps:
             self._start = sample.stamp
@@ -69,7 +74,7 @@ class Timeline:
         return [sample]
 
     def _forget(self) -> None:
-        self._stamps: deque[int] = deque(maxlen=HISTORY)
+        self._stamps: deque[int] = deque(maxlen=_HISTORY)
         self._reached: dict[int, int] = {}  # by sensor
 
     def _is_believable(self, sample: Sample, step: int) -> bool:
@@ -84,9 +89,9 @@ class Timeline:
 
     def _advance(self, sample: Sample) -> list[Event]:
         if sample.stamp - self._stamps[-1] <= self.max_gap:
-            return self.accept(sample)
+            return self._accept(sample)
         self._forget()
-        return ["restart_gap", *self.accept(sample)]
+        return ["restart_gap", *self._accept(sample)]
 
     def _accept_ahead(self) -> list[Event]:
         ahead, self._ahead = self._ahead, None

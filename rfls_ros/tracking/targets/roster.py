@@ -1,0 +1,91 @@
+"""The targets by their keys: making them, and ending those that have gone silent."""
+
+from collections import deque
+from collections.abc import Callable
+
+from rfls_ros.parameters.definitions import FIRST
+from rfls_ros.parameters.values import Parameters
+from rfls_ros.tracking.counters import Counters
+from rfls_ros.tracking.measurements import Sample
+from rfls_ros.tracking.stage import Stage
+from rfls_ros.tracking.targets.target import Target, patience
+from rfls_ros.tracking.track import State
+
+
+class Roster(Stage):
+    """Without `targets.enabled` there is one target, whose key is empty.
+
+    `on_step` is told the key of each target that has just taken a sample.
+    """
+
+    def __init__(
+        self,
+        parameters: Parameters,
+        counters: Counters,
+        on_step: Callable[[str], None],
+        *,
+        strict: bool,
+    ) -> None:
+        self.targets: dict[str, Target] = {}
+        self._counters, self._on_step, self._strict = counters, on_step, strict
+        self._keyed = parameters["targets.enabled"]
+        self._seen: dict[str, int] = {}  # when each last took a sample
+        self._recent: deque[int] = deque(maxlen=3)
+        self._now = self._expired_at = 0
+        self._has_expired = False
+        self.configure(parameters)
+
+    @property
+    def pending(self) -> int:
+        return sum(target.pending for target in self.targets.values())
+
+    def configure(self, parameters: Parameters) -> None:
+        self._parameters, self._patience = parameters, patience(parameters)
+        for target in self.targets.values():
+            target.configure(parameters)
+
+    def push(self, sample: Sample) -> list[State]:
+        if not self._keyed:
+            self._now = sample.received or 0
+            return (self.targets.get("") or self._add("")).push(sample)
+        self._now = self._clock(sample)
+        due = abs(self._now - self._expired_at) > self._patience // 10
+        states = self.release(self._now) if due else []
+        key = sample.key.lstrip("/")
+        if target := self.targets.get(key):
+            return states + target.push(sample)
+        if len(self.targets) >= (limit := self._parameters["targets.max_count"]):
+            self._counters.report("too_many_targets", f"{key!r:.80}; the limit is {limit}")
+            return states
+        return states + self._add(key).push(sample)
+
+    def release(self, now: int) -> list[State]:
+        self._expired_at = now
+        states = []
+        for key in [key for key, seen in self._seen.items() if abs(now - seen) > self._patience]:
+            states += self.targets[key].flush()
+            del self.targets[key], self._seen[key]
+            self._has_expired = True
+            self._counters.counts["timeout"] += 1
+        return states
+
+    def drain(self) -> list[State]:
+        return [state for target in self.targets.values() for state in target.flush()]
+
+    def _clock(self, sample: Sample) -> int:
+        """Receive time; without it the median of three stamps, which one glitch cannot move."""
+        if sample.received is not None:
+            return sample.received
+        self._recent.append(sample.stamp)
+        return sorted(self._recent)[(len(self._recent) - 1) // 2]
+
+    def _add(self, key: str) -> Target:
+        target = Target(self._parameters, self._counters, key, self._stepped, strict=self._strict)
+        if self._has_expired:  # as after a gap, the configured prior is stale
+            target.prior_position = FIRST
+        self.targets[key], self._seen[key] = target, self._now
+        return target
+
+    def _stepped(self, key: str) -> None:
+        self._seen[key] = self._now
+        self._on_step(key)
