@@ -8,7 +8,7 @@ from rfls_ros.errors import InputError
 from rfls_ros.estimation.arrays import Floats, Integers
 from rfls_ros.estimation.worst_case.horizon import as_samples, as_seed
 from rfls_ros.estimation.worst_case.least_favorable import LeastFavorableModel
-from rfls_ros.parameters.definitions import FIRST
+from rfls_ros.parameters.kinds import FIRST
 from rfls_ros.parameters.values import Parameters
 from rfls_ros.tracking.kernel.singer import singer_model
 from rfls_ros.tracking.kernel.stability import settles

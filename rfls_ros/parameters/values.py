@@ -1,12 +1,15 @@
 """A complete, checked set of parameters."""
 
 import difflib
+import math
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 from rfls_ros.errors import InputError
-from rfls_ros.parameters.definitions import DEFINITIONS, FIRST, SENSOR_FIELDS, Definition
+from rfls_ros.parameters.definitions import DEFINITIONS, SENSOR_FIELDS
+from rfls_ros.parameters.kinds import AUTO, FIRST, NONE, Definition
 
 MAX_SENSORS = 16
 
@@ -29,13 +32,24 @@ class Sensor(NamedTuple):
     topic: str
     type: str
     reliability: str
-    variances: tuple[float, ...]
+    variances: tuple[float, ...]  # all 1 where they are learnt
     use_message_covariance: bool
     time_offset: int  # nanoseconds
+    learns_variance: bool
+    drift_variances: tuple[float, ...]  # all 0 where they are learnt
+    learns_drift: bool
+    axes: tuple[tuple[int, int], ...]  # for our x, y and z: the source's axis, and its sign
+    child_frame: str
+    position_field: str
+    key_field: str
+    stamp_field: str
+    min_score: float  # -inf where there is none
 
     @property
-    def subscription(self) -> tuple[str, str, str]:
-        return self.topic, self.type, self.reliability
+    def subscription(self) -> tuple[str, ...]:
+        """All that decides which messages are read, and how."""
+        fields = self.position_field, self.key_field, self.stamp_field
+        return self.topic, self.type, self.reliability, self.child_frame, *fields
 
 
 class Parameters(Mapping[str, Any]):
@@ -79,18 +93,22 @@ class Parameters(Mapping[str, Any]):
     def _sensor(self, prefix: str) -> Sensor:
         if not self[f"{prefix}.topic"].strip("/ "):
             raise InputError(f"{prefix}.topic is empty, but must name a topic")
+        given = {name: self[f"{prefix}.{name}"] for name in SENSOR_FIELDS}
+        variance, drift, score = (given.pop(n) for n in ("variance", "drift_variance", "min_score"))
+        given["time_offset"] = round(given["time_offset"] * 1e9)
+        given["axes"] = _axes(f"{prefix}.axes", given["axes"])
         return Sensor(
             prefix,
-            self[f"{prefix}.topic"],
-            self[f"{prefix}.type"],
-            self[f"{prefix}.reliability"],
-            self._per_axis(f"{prefix}.variance"),
-            self[f"{prefix}.use_message_covariance"],
-            round(self[f"{prefix}.time_offset"] * 1e9),
+            variances=self._per_axis(f"{prefix}.variance", if_learnt=1.0),
+            learns_variance=variance == AUTO,
+            drift_variances=self._per_axis(f"{prefix}.drift_variance"),
+            learns_drift=drift == AUTO,
+            min_score=-math.inf if score == NONE else score,
+            **given,
         )
 
-    def _per_axis(self, name: str) -> tuple[float, ...]:
-        value, dimensions = self[name], self["dimensions"]
+    def _per_axis(self, name: str, if_learnt: float = 0.0) -> tuple[float, ...]:
+        value, dimensions = if_learnt if self[name] == AUTO else self[name], self["dimensions"]
         if isinstance(value, float):
             return (value,) * dimensions
         if len(value) < dimensions:
@@ -106,6 +124,12 @@ class Parameters(Mapping[str, Any]):
                 f"gps.origin is {list(origin)}, but latitude must be from -90 to 90 "
                 "and longitude from -180 to 180"
             )
+        if self["transforms.enabled"] and not self["frame"].strip("/ "):
+            raise InputError(
+                "transforms.enabled needs frame: set it to a frame that stands still, such as odom"
+            )
+        if self["targets.associate"] and not self["targets.enabled"]:
+            raise InputError("targets.associate needs targets.enabled: set both to true")
         owners: dict[str, str] = {}
         for sensor in self._sensors:
             owner = owners.setdefault(sensor.topic, sensor.prefix)
@@ -121,10 +145,29 @@ def sensors_of(parameters: Parameters) -> tuple[Sensor, ...]:
     return parameters._sensors
 
 
+def maneuver_variance(parameters: Parameters) -> float:
+    """σ_m² as a number: the default where it is learnt."""
+    value = parameters["model.maneuver_variance"]
+    return float(DEFINITIONS["model.maneuver_variance"].default if value == AUTO else value)
+
+
+def auto_values(parameters: Parameters) -> dict[str, str]:
+    """The values that `--auto` and `auto:=true` stand for, with these parameters' sensors."""
+    fields = "variance", "drift_variance"
+    names = [f"{sensor.prefix}.{field}" for sensor in sensors_of(parameters) for field in fields]
+    return dict.fromkeys(["model.maneuver_variance", *names], AUTO)
+
+
+def learnt_names(parameters: Parameters) -> list[str]:
+    """The parameters that are `auto`, and so are learnt while tracking."""
+    return [name for name in auto_values(parameters) if parameters[name] == AUTO]
+
+
 def is_structural(old: Parameters, new: Parameters) -> bool:
     """Whether going from one set to the other needs a restart."""
     changed = (name for name in {*old, *new} if old.get(name) != new.get(name))
-    return not all(definition_of(name).live for name in changed)
+    live = all(definition_of(name).live for name in changed)
+    return not live or learnt_names(old) != learnt_names(new)
 
 
 def flatten(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
@@ -148,6 +191,13 @@ def definition_of(name: str) -> Definition:
     if len(parts) == 3 and parts[0] == "sensors" and parts[2] in SENSOR_FIELDS:
         return replace(SENSOR_FIELDS[parts[2]], name=name)
     raise InputError(f"unknown parameter {name!r:.80}; did you mean {_nearest(name[:80])!r}?")
+
+
+def _axes(name: str, text: str) -> tuple[tuple[int, int], ...]:
+    words = re.sub(r"[\s\[\]+]", "", text.lower()).split(",")
+    if sorted(word.removeprefix("-") for word in words) != ["x", "y", "z"]:
+        raise InputError(f"{name} is {text!r:.80}, but must name x, y and z once each, as x,-z,y")
+    return tuple(("xyz".index(word[-1]), -1 if word[0] == "-" else 1) for word in words)
 
 
 def _nearest(name: str) -> str:

@@ -1,8 +1,9 @@
 """Measurements as a sensor or a recording delivers them, and as the checks pass them on."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, fields
+from math import nan
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +14,9 @@ from rfls_ros.estimation.arrays import Floats, Integers
 CARTESIAN = 0  # x, y and z in metres
 GEODETIC = 1  # latitude and longitude in degrees, altitude in metres
 NO_FIX = 2  # nothing: the receiver had no fix
+EMPTY = 3  # nothing: this stands for a list message without an item
+
+DEFAULT_FRAME = "map"  # of outputs whose measurements name no frame
 
 
 class Measurement(NamedTuple):
@@ -26,18 +30,46 @@ class Measurement(NamedTuple):
     key: str = ""  # the child_frame_id
     kind: int = CARTESIAN
     sensor: int = 0  # an index into `sensors_of(parameters)`
+    orientation: Sequence[float] | None = None  # x, y, z, w
+    score: float = nan  # a detector's confidence
+    following: int = -1  # in a list message, the items that follow this one; else -1
+
+
+class Transform(NamedTuple):
+    """One edge of the TF tree: the child's pose in the parent. Times are nanoseconds."""
+
+    stamp: int
+    parent: str
+    child: str
+    translation: Sequence[float]
+    rotation: Sequence[float]  # x, y, z, w
+    static: bool = False
+    received: int | None = None
+
+
+class Scan(NamedTuple):
+    """One sensor's unlabelled detections at one stamp, which pass the stages together."""
+
+    stamp: int
+    detections: list[Any]  # `Measurement`s before the checks, and `Sample`s after them
+    received: int | None
+    frame: str
+    sensor: int
+    key: str = ""
 
 
 class Sample(NamedTuple):
     """A measurement that passed the checks: in metres, with its final stamp and covariance."""
 
     stamp: int
-    position: Sequence[float]
+    position: Sequence[float]  # x, y and z; then the orientation, where that is to be kept
     noise: Sequence[float]  # d×d by rows
     received: int | None
     key: str
     sensor: int
     stated: bool = False  # the noise is the message's own, not the configured one
+    score: float = nan
+    frame: str = ""  # set while it has yet to be transformed; its noise is then 3×3
 
 
 @dataclass(frozen=True)
@@ -91,13 +123,18 @@ class Batch:
     kinds: Integers | None = None
     sensors: Integers | None = None
     has_covariance: Sequence[bool] | None = None  # only where some rows have one and some not
+    orientations: Floats | None = None  # N×4; NaN where a row has none
+    scores: Floats | None = None
+    following: Integers | None = None
+    # These two are no columns, and a slice leaves them out.
     unreadable: int = 0  # further rows or messages in this stretch that could not be decoded
+    transforms: Sequence[Transform] = ()  # those that arrived in this stretch, in that order
 
     def __len__(self) -> int:
         return len(self.stamps)
 
     def __getitem__(self, rows: slice) -> "Batch":
-        columns = {name: value for name, value in vars(self).items() if name != "unreadable"}
+        columns = {name: getattr(self, name) for name in COLUMNS}
         return Batch(**{name: value[rows] for name, value in columns.items() if value is not None})
 
     def __iter__(self) -> Iterator[Measurement]:
@@ -118,4 +155,10 @@ class Batch:
             self.keys or [""] * count,
             [CARTESIAN] * count if self.kinds is None else self.kinds.tolist(),
             [0] * count if self.sensors is None else self.sensors.tolist(),
+            [None] * count if self.orientations is None else self.orientations.tolist(),
+            [nan] * count if self.scores is None else self.scores.tolist(),
+            [-1] * count if self.following is None else self.following.tolist(),
         )
+
+
+COLUMNS = [field.name for field in fields(Batch) if field.name not in ("unreadable", "transforms")]

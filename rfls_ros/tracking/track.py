@@ -34,6 +34,17 @@ class State(NamedTuple):
         """None unless the model is of third order."""
         return self.mean[2::3] if self.order == 3 else None
 
+    @property
+    def orientation(self) -> Sequence[float] | None:
+        """The quaternion x, y, z, w; None unless `outputs.orientation` asks for one."""
+        return getattr(self, "quaternion", None)
+
+
+class OrientedState(State):
+    """The orientation is no field of the tuple, so that a state always unpacks alike."""
+
+    quaternion: Sequence[float]
+
 
 @dataclass(frozen=True, eq=False)
 class Track:
@@ -51,6 +62,7 @@ class Track:
     frame: str = ""
     fix_frame: str = ""  # the frame_id of the GPS input
     counts: dict[str, int] = field(default_factory=dict)  # drops and other events, by cause
+    orientations: Floats | None = None  # N×4, where `outputs.orientation` asks for them
 
     def __len__(self) -> int:
         return len(self.stamps)

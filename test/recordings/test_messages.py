@@ -39,7 +39,7 @@ def test_each_type_is_converted(short_type, library):
         made = serialization.deserialize_message(data, getattr(module, short_type))
     stamp, covariance, frame, key, kind = EXPECTED[short_type]
     expected = (stamp, [1, 2, 3], covariance, 42, frame, key, kind, 3)
-    assert listed(converter(short_type)(made, 42, 3)) == expected
+    assert listed(converter(short_type)(made, 42, 3))[:8] == expected
 
 
 def test_a_fix_without_a_fix_is_marked():
@@ -99,7 +99,7 @@ def test_odometry_covariances(order, dimensions):
 
 
 def test_rosbags_is_imported_only_when_needed():
-    names = ("messages", "parameter_file", "reader", "writer")
+    names = ("messages", "reader", "writer")
     code = "".join(f"import rfls_ros.recordings.{name}\n" for name in names)
-    code += "import sys; sys.exit('rosbags' in sys.modules)"
+    code += "import sys, rfls_ros.parameters.file; sys.exit('rosbags' in sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)

@@ -268,7 +268,7 @@ def test_arbitrary_input_is_accounted_for_and_gives_sound_output(rows, parameter
 
 
 def as_batch(measurements):
-    stamps, positions, covariances, received, frames, _, kinds, _ = zip(*measurements, strict=True)
+    stamps, positions, covariances, received, frames, _, kinds, *_ = zip(*measurements, strict=True)
     return Batch(
         np.array(stamps),
         np.array(positions, dtype=float),

@@ -9,7 +9,7 @@ import numpy as np
 from rfls_ros.analysis.scoring import Truth
 from rfls_ros.errors import InputError
 from rfls_ros.estimation.arrays import Floats, Integers
-from rfls_ros.parameters.definitions import FIRST
+from rfls_ros.parameters.kinds import FIRST
 from rfls_ros.parameters.values import Parameters, sensors_of
 from rfls_ros.tracking.bulk import take_batch
 from rfls_ros.tracking.inputs.geodesy import LocalFrame

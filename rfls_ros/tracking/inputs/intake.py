@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rfls_ros.estimation.arrays import Floats
-from rfls_ros.parameters.definitions import FIRST, MAX_COORDINATE, MAX_VARIANCE, MIN_VARIANCE
+from rfls_ros.parameters.definitions import MAX_COORDINATE, MAX_VARIANCE, MIN_VARIANCE
+from rfls_ros.parameters.kinds import FIRST
 from rfls_ros.parameters.values import Parameters, sensors_of
 from rfls_ros.tracking.counters import Counters
 from rfls_ros.tracking.inputs.geodesy import LocalFrame
@@ -56,7 +57,7 @@ class Intake(Stage):
 
     def push(self, measurement: Measurement) -> list[Sample]:
         """Return the measurement ready for use, or count it as dropped."""
-        stamp, position, covariance, received, frame, key, kind, index = measurement
+        stamp, position, covariance, received, frame, key, kind, index, *_ = measurement
         sensor = self._sensors[index]
         stamp += sensor.time_offset
         if kind == NO_FIX:

@@ -7,7 +7,7 @@ import numpy as np
 from rfls_ros.errors import InputError
 from rfls_ros.estimation.arrays import Floats
 from rfls_ros.estimation.model import LinearModel
-from rfls_ros.parameters.values import Parameters, sensors_of
+from rfls_ros.parameters.values import Parameters, maneuver_variance, sensors_of
 
 # With x = α dt, the third-order model's response to an impulse of acceleration is
 # dt^k Σ_m (−x)^m / (m + k)!, for k = 2 (position), 1 (velocity) and 0 (acceleration). Integrating
@@ -43,13 +43,13 @@ def discretize(order: int, alpha: float, density: float, dt: float) -> tuple[Flo
 
 def noise_density(parameters: Parameters) -> float:
     """q = 2 α σ_m²."""
-    return float(2 * parameters["model.alpha"] * parameters["model.maneuver_variance"])
+    return float(2 * parameters["model.alpha"] * maneuver_variance(parameters))
 
 
 def prior_variances(parameters: Parameters) -> Floats:
     """The diagonal of V_0 for one axis."""
-    names = ("initial.position_variance", "initial.velocity_variance", "model.maneuver_variance")
-    return np.array([parameters[name] for name in names[: parameters["model.order"]]])
+    variances = [parameters[f"initial.{name}_variance"] for name in ("position", "velocity")]
+    return np.array([*variances, maneuver_variance(parameters)][: parameters["model.order"]])
 
 
 def singer_model(parameters: Parameters, interval: float) -> tuple[LinearModel, Floats]:

@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Callable
 
-from rfls_ros.parameters.definitions import FIRST
+from rfls_ros.parameters.kinds import FIRST
 from rfls_ros.parameters.values import Parameters
 from rfls_ros.tracking.counters import Counters
 from rfls_ros.tracking.measurements import Sample

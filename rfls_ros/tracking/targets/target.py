@@ -5,7 +5,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from rfls_ros.parameters.definitions import FIRST, MAX_VARIANCE
+from rfls_ros.parameters.definitions import MAX_VARIANCE
+from rfls_ros.parameters.kinds import FIRST
 from rfls_ros.parameters.values import Parameters
 from rfls_ros.tracking.counters import Counters
 from rfls_ros.tracking.kernel.guard import Guard

@@ -143,7 +143,7 @@ def test_rostopic_odometry(table):
         )
         ((one,),) = recording.batches()
     block = [0, 1, 2, 6, 7, 8, 12, 13, 14]
-    assert one == (47584000000, [1, 2, 3], block, 47585000000, "odom", "base", 0, 0)
+    assert one[:8] == (47584000000, [1, 2, 3], block, 47585000000, "odom", "base", 0, 0)
 
 
 def test_rostopic_fix_status(table):
@@ -183,7 +183,9 @@ def test_plotjuggler(table):
 def test_a_phone(table, encoding):
     names = '"Time (s)","Longitude (°)","Latitude (°)","Height (m)","Velocity (m/s)"\n'
     batch = read_all(table((names + "1.5E0,1.15E1,4.81E1,5.0E2,NaN\n").encode(encoding)))
-    assert list(batch) == [(1_500_000_000, [48.1, 11.5, 500], None, None, "", "", GEODETIC, 0)]
+    assert [row[:8] for row in batch] == [
+        (1_500_000_000, [48.1, 11.5, 500], None, None, "", "", GEODETIC, 0)
+    ]
 
 
 @pytest.mark.parametrize(
