@@ -9,6 +9,7 @@ import numpy as np
 
 from rfls_ros.errors import InputError
 from rfls_ros.estimation.arrays import Integers
+from rfls_ros.parameters.values import Parameters
 from rfls_ros.recordings.bags.decoding import decode
 from rfls_ros.recordings.bags.files import METADATA, bag_parts, belonging, open_storage
 from rfls_ros.recordings.bags.storage.base import Block, Channel, Storage
@@ -26,7 +27,15 @@ _SHORT_TYPES = {
 class BagRecording:
     """Each topic comes in the order of the files; several are merged by bag time."""
 
-    def __init__(self, path: Path, topics: Sequence[str | None], scratch: Path) -> None:
+    unit_is_assumed = False
+
+    def __init__(
+        self,
+        path: Path,
+        topics: Sequence[str | None],
+        scratch: Path,
+        parameters: Parameters | None = None,
+    ) -> None:
         path = path.parent if path.name == METADATA else path
         parts = bag_parts(path)
         self.files = belonging(path, parts)
@@ -36,6 +45,7 @@ class BagRecording:
             self._refuse_other_type(path, name, available)
         self.topics = tuple(choose_topics(path, topics, available))
         self.types = tuple(available[topic] for topic in self.topics)
+        self.notes = [f"{t}: {k}" for t, k in zip(self.topics, self.types, strict=True)]
         self._progress = [0.0] * len(topics)
 
     def batches(self) -> Iterator[Batch]:
