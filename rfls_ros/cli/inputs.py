@@ -1,7 +1,7 @@
 """The recording and the truth that a subcommand reads."""
 
 import argparse
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
@@ -10,6 +10,7 @@ from rfls_ros.errors import InputError
 from rfls_ros.parameters.definitions import DEFINITIONS
 from rfls_ros.parameters.values import Parameters, sensors_of
 from rfls_ros.recordings.reader import TIME_UNITS, Recording, TopicError, open_recording, read_all
+from rfls_ros.recordings.recording import TOPIC_OPTION, ChoiceError, OptionError
 from rfls_ros.tracking.measurements import Batch
 
 
@@ -33,37 +34,47 @@ def add_truth_options(parser: argparse.ArgumentParser) -> None:
 
 
 @contextmanager
-def open_input(arguments: argparse.Namespace, parameters: Parameters) -> Iterator[Recording]:
-    """Open the recording on the parameters' topics; `--topic` replaces the first of them."""
-    first, *others = (sensor.topic for sensor in sensors_of(parameters))
+def open_input(
+    arguments: argparse.Namespace, parameters: Parameters, option: str = TOPIC_OPTION
+) -> Iterator[Recording]:
+    """Open the recording on the parameters' topics; `--topic` replaces the first of them.
+
+    `option` is how the user gives that first topic, for the messages that offer a choice.
+    """
+    sensors = sensors_of(parameters)
+    first, *others = (sensor.topic for sensor in sensors)
 
     def opened(topic: str | None) -> Recording:
-        topics: Sequence[str | None] = [topic, *others]
         options = {"time_unit": arguments.time_unit, "columns": arguments.columns}
-        return stack.enter_context(open_recording(arguments.recording, topics, **options))
+        return stack.enter_context(
+            open_recording(arguments.recording, [topic, *others], parameters=parameters, **options)
+        )
 
     chosen = bool(arguments.topic) or first != DEFINITIONS["measurement.topic"].default
+    options = [option, *(f"-p {sensor.prefix}.topic:=" for sensor in sensors[1:])]
     with ExitStack() as stack:
-        try:
-            recording = opened(arguments.topic or first)
-        except TopicError as error:
-            recording = _without_topic(opened, error, chosen, bool(others))
+        with _offering(options):
+            try:
+                recording = opened(arguments.topic or first)
+            except TopicError as error:
+                # The only topic stands for one that nobody chose, and a plain table for any.
+                if error.sensor or (chosen and error.choices):
+                    raise
+                recording = opened(None)
+                if chosen and recording.topics[0]:
+                    raise
         yield recording
 
 
-def _without_topic(
-    opened: Callable[[None], Recording], missing: TopicError, chosen: bool, several: bool
-) -> Recording:
-    """The recording's only topic stands for one that nobody chose, and a plain table for any."""
+@contextmanager
+def _offering(options: Sequence[str]) -> Iterator[None]:
+    """Make a list of topics to choose from name the option that sets that sensor's topic."""
     try:
-        recording = opened(None)
-    except InputError as error:
-        if several and isinstance(error, TopicError):  # it is a further sensor's that is missing
-            raise InputError(str(error).replace("--topic ", "")) from None
-        raise missing if chosen and "plain table" not in str(missing) else error from None
-    if chosen and recording.topics[0]:
-        raise missing
-    return recording
+        yield
+    except ChoiceError as error:
+        if error.option == TOPIC_OPTION:
+            error.option = options[error.sensor]
+        raise
 
 
 def batches_with_progress(recording: Recording, description: str) -> Iterator[Batch]:
@@ -84,14 +95,13 @@ def read_truth(arguments: argparse.Namespace) -> Batch | None:
             raise InputError("--truth-topic needs --truth, which may name the recording itself")
         return None
     try:
-        with suppress(TopicError):  # the topic that `rfls simulate` writes
-            return read_all(arguments.truth, arguments.truth_topic or "truth")
-        return read_all(arguments.truth, arguments.truth_topic)
-    except InputError as error:
-        message = str(error).replace("--topic", "--truth-topic")
-        if "--time-unit" in message or "--columns" in message:
-            message += " (these options do not apply to --truth: name its columns time_s, x, y)"
-        raise InputError(message) from None
+        with _offering(["--truth-topic "]):
+            with suppress(TopicError):  # the topic that `rfls simulate` writes
+                return read_all(arguments.truth, arguments.truth_topic or "truth")
+            return read_all(arguments.truth, arguments.truth_topic)
+    except OptionError as error:
+        advice = "these options do not apply to --truth: name its columns time_s, x, y"
+        raise InputError(f"{error} ({advice})") from None
 
 
 def _column_list(text: str) -> list[str]:

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from rfls_ros.errors import InputError
+from rfls_ros.parameters.values import Parameters
 from rfls_ros.recordings.bags.files import is_bag
 from rfls_ros.recordings.bags.reader import BagRecording
 from rfls_ros.recordings.recording import Recording, TopicError, join_batches
@@ -21,6 +22,7 @@ def open_recording(
     path: str | Path,
     topics: Sequence[str | None] = (None,),
     *,
+    parameters: Parameters | None = None,
     time_unit: str | None = None,
     columns: Sequence[str] | None = None,
 ) -> Iterator[Recording]:
@@ -39,7 +41,7 @@ def open_recording(
         raise InputError(f"{path} is a bag: --time-unit and --columns are for tables only")
     else:
         with tempfile.TemporaryDirectory(prefix="rfls-") as scratch:
-            yield BagRecording(path, topics, Path(scratch))
+            yield BagRecording(path, topics, Path(scratch), parameters)
 
 
 def read_all(

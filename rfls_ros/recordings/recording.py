@@ -13,13 +13,42 @@ from rfls_ros.estimation.arrays import Integers
 from rfls_ros.tracking.measurements import CARTESIAN, COLUMNS, Batch
 
 BATCH_ROWS = 4096
+TOPIC_OPTION = "--topic "
 
 _MAX_CHOICES = 40
 _SHAPES = {"covariances": (3, 3), "orientations": (4,), "scores": ()}
 
 
-class TopicError(InputError):
-    """The recording has no topic of the given name."""
+class ChoiceError(InputError):
+    """Sensor number `sensor` needs one of `choices`, which maps each name to a remark on it.
+
+    `option` is what the user types before a name. A command that spells it otherwise sets it.
+    """
+
+    def __init__(
+        self,
+        fault: str,
+        choices: Mapping[str, str] | None = None,
+        sensor: int = 0,
+        option: str = TOPIC_OPTION,
+    ) -> None:
+        super().__init__(fault)
+        self.fault, self.choices, self.sensor, self.option = fault, choices or {}, sensor, option
+
+    def __str__(self) -> str:
+        shown = sorted(self.choices)[:_MAX_CHOICES]
+        lines = [f"{self.option}{shlex.quote(name)}  # {self.choices[name]}" for name in shown]
+        if more := len(self.choices) - len(shown):
+            lines.append(f"and {more} more")
+        return "\n  ".join([f"{self.fault}; choose one:", *lines]) if lines else self.fault
+
+
+class TopicError(ChoiceError):
+    """The recording has no topic of the given name. A plain table offers no choices."""
+
+
+class OptionError(InputError):
+    """A table leaves open what one of the table options, such as `--columns`, would settle."""
 
 
 class Recording(Protocol):
@@ -28,6 +57,9 @@ class Recording(Protocol):
     topics: tuple[str, ...]
     types: tuple[str, ...]
     files: tuple[Path, ...]  # every path that belongs to the input
+    notes: list[str]  # what was taken for what, a line each; complete once `batches` has ended
+    unit_is_assumed: bool  # nothing states the unit of length, and metres were taken
+    key_column: str  # what gives a table's rows their keys, as in "column 'tag_id'"; or empty
 
     def batches(self) -> Iterator[Batch]:
         """Yield the measurements from the start, a few thousand at a time."""
@@ -38,12 +70,12 @@ class Recording(Protocol):
 
 def choose_topics(path: Path, wanted: Sequence[str | None], types: Mapping[str, str]) -> list[str]:
     """Resolve names among the position topics `types`. None takes the only one not named."""
-    named = [None if name is None else _find(path, name, types) for name in wanted]
+    named = [None if name is None else _find(path, name, types, i) for i, name in enumerate(wanted)]
     others = {topic: kind for topic, kind in types.items() if topic not in named}
     if None in named and not others:
         raise InputError(f"{path} has no position topic besides {', '.join(types)}")
     if None in named and len(others) > 1:
-        raise InputError(f"{path} has several position topics; choose one:{_choices(others)}")
+        raise ChoiceError(f"{path} has several position topics", others, named.index(None))
     chosen = [next(iter(others)) if topic is None else topic for topic in named]
     for index, topic in enumerate(chosen):
         if topic in chosen[:index]:
@@ -51,17 +83,11 @@ def choose_topics(path: Path, wanted: Sequence[str | None], types: Mapping[str, 
     return chosen
 
 
-def _find(path: Path, name: str, types: Mapping[str, str]) -> str:
+def _find(path: Path, name: str, types: Mapping[str, str], sensor: int) -> str:
     for topic in (name, "/" + name.strip().strip("/"), name.strip().strip("/")):
         if topic in types:
             return topic
-    raise TopicError(f"{path} has no positions on {name!r:.200}; choose one:{_choices(types)}")
-
-
-def _choices(types: Mapping[str, str]) -> str:
-    lines = [f"\n  --topic {shlex.quote(topic)}  # {types[topic]}" for topic in sorted(types)]
-    more = len(lines) - _MAX_CHOICES
-    return "".join(lines[:_MAX_CHOICES]) + (f"\n  and {more} more" if more > 0 else "")
+    raise TopicError(f"{path} has no positions on {name!r:.200}", types, sensor)
 
 
 def join_batches(batches: Sequence[Batch]) -> Batch:

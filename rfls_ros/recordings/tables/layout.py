@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from rfls_ros.errors import InputError
-from rfls_ros.recordings.recording import TopicError, choose_topics
+from rfls_ros.recordings.recording import OptionError, TopicError, choose_topics
 from rfls_ros.recordings.tables.columns import Clock, Extras, Header, Position
 from rfls_ros.recordings.tables.names import read_name
 from rfls_ros.recordings.tables.numbers import is_number, parse_numbers
@@ -45,7 +45,11 @@ def choose_sources(
     if columns or not any(by_topic):
         if named := [topic for topic in topics if topic is not None]:
             reason = "--columns picks one position" if columns else "it is a plain table"
-            raise TopicError(f"{table.path} has no topic {named[0]!r:.200}, since {reason}")
+            raise TopicError(
+                f"{table.path} has no topic {named[0]!r:.200}, since {reason}",
+                {},
+                topics.index(named[0]),
+            )
         if len(topics) > 1:
             raise InputError(f"{table.path} holds one sensor, not {len(topics)}")
         return [_given(table, header, columns) if columns else _plain(table, header)]
@@ -74,11 +78,11 @@ def _plain(table: Table, header: Header) -> Source:
     if not found and _is_tum(table):
         return Source("", Position((1, 2, 3)), Clock((0,), "s"))
     if not found:
-        raise InputError(f"{table.path}: {_what_is_there(table)}")
+        raise OptionError(f"{table.path}: {_what_is_there(table)}")
     if {name.key for name in header.names} >= _OWN_COLUMNS:  # rfls' own output, with GPS or not
         found = found[:1]
     if not any(position.certain for position in found):
-        raise InputError(
+        raise OptionError(
             f"{table.path}: no columns are named as a position; if these are one, add:"
             + _choices(header, header.clocks[:1], found)
         )
@@ -88,7 +92,7 @@ def _plain(table: Table, header: Header) -> Source:
 def _only(table: Table, header: Header, found: list[Position]) -> Position:
     likely = [position for position in found if position.certain] or found
     if len(likely) > 1:
-        raise InputError(
+        raise OptionError(
             f"{table.path} has several sets of position columns; choose one:"
             + _choices(header, header.clocks[:1], likely)
         )
@@ -104,7 +108,7 @@ def _source(table: Table, header: Header, position: Position) -> Source:
         return Source(topic, position, stamp, received, _extras(table, header, topic))
     if len(clocks) != 1:
         fault = "several time columns; choose one" if clocks else "no column named as a time; add"
-        raise InputError(f"{table.path} has {fault}:{_choices(header, clocks, [position])}")
+        raise OptionError(f"{table.path} has {fault}:{_choices(header, clocks, [position])}")
     is_tum = [name.key for name in header.names[1:]] == ["tx", "ty", "tz", "qx", "qy", "qz", "qw"]
     stamp = clocks[0]._replace(usual="s") if is_tum else clocks[0]
     return Source(topic, position, stamp, None, _extras(table, header, topic))

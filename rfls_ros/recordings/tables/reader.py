@@ -41,6 +41,9 @@ class TableRecording:
         self.types = tuple(source.type for source in self._sources)
         self._least_cells = _least_cells(self._table, self._sources[0])
         self._parsers = [self._parser(source, time_unit) for source in self._sources]
+        self.notes: list[str] = []
+        self.unit_is_assumed = not self._sources[0].position.geodetic
+        self.key_column = ""
         self._warned: set[str] = set()
         self._progress = 0.0
 

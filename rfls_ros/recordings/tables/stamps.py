@@ -8,6 +8,7 @@ from itertools import pairwise
 from statistics import median_low
 
 from rfls_ros.errors import InputError
+from rfls_ros.recordings.recording import OptionError
 from rfls_ros.recordings.tables.numbers import is_number, plain_number, tidy
 
 TIME_UNITS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
@@ -64,7 +65,7 @@ def detect_unit(cells: Sequence[str], mark: str | None, usual: str | None, where
         return "s"
     if usual == "ns" and not fractional:
         return "ns"
-    raise InputError(
+    raise OptionError(
         f"{where}: the times {', '.join(texts[:3]):.100} do not show their unit: "
         "add --time-unit s, ms, us or ns"
     )
