@@ -25,10 +25,18 @@ class TrackKernel {
 
   virtual ~TrackKernel() = default;
   virtual void start(const double* origin, const double* position, const double* variances) = 0;
-  virtual Status step(double dt, const double* y, const double* R) = 0;
+  virtual TrackKernel* copy() const = 0;
+  virtual Status step(double dt, const double* y, const double* R) = 0;  // null y: no measurement
   virtual Status flush_one() = 0;
   virtual double oldest(double* mean, double* covariance) const = 0;
   virtual void latest(double* mean, double* covariance) const = 0;
+};
+
+// An object on the heap, or none, that is copied with its owner.
+template <class T>
+struct Owned : std::unique_ptr<T> {
+  Owned() = default;
+  Owned(const Owned& other) : std::unique_ptr<T>(other ? new T(*other) : nullptr) {}
 };
 
 // The axes are smoothed apart, sharing θ, until a measurement's covariance couples them.
@@ -47,21 +55,24 @@ class SingerKernel final : public TrackKernel {
       for (int i = 0; i < Order; ++i) prior[a].covariance.at[i][i] = variances[i];
     }
     apart_.reset(prior);
-    verdict_ = {};
+    verdict_ = {}, skipped_ = 0;
     coupled_ = started_ = failed_ = false;
   }
 
+  TrackKernel* copy() const override { return new SingerKernel(*this); }
+
   Status step(double dt, const double* position, const double* covariance) override {
     if (failed_) return kFailed;
-    Vector<D> y;
-    Matrix<D> R;
-    y.load(position, D, 1), R.load(covariance, D, D);
+    Vector<D> y = origin_;
+    Matrix<D> R = Matrix<D>::identity();
+    if (position) y.load(position, D, 1), R.load(covariance, D, D);
     if (!coupled_ && !diagonal(R)) {
-      if (!together_) together_ = std::make_unique<Window<n, 1>>(lag_);
+      if (!together_) together_.reset(new Window<n, 1>(lag_));
       together_->join(apart_);
       coupled_ = true;
     }
-    return coupled_ ? step(*together_, dt, y - origin_, R) : step(apart_, dt, y - origin_, R);
+    y = y - origin_;
+    return coupled_ ? step(*together_, dt, y, R, position) : step(apart_, dt, y, R, position);
   }
 
   Status flush_one() override { return coupled_ ? flush_one(*together_) : flush_one(apart_); }
@@ -85,7 +96,8 @@ class SingerKernel final : public TrackKernel {
 
   // Each of the window's K blocks holds `axes` axes; axis a's position is state a × Order.
   template <int N, int K>
-  Status step(Window<N, K>& window, double dt, const Vector<D>& y, const Matrix<D>& R) {
+  Status step(Window<N, K>& window, double dt, const Vector<D>& y, const Matrix<D>& R,
+              bool measured) {
     constexpr int axes = D / K;
     Matrix<Order> A, Q;
     discretize(settings.alpha, settings.density, dt, A, Q);
@@ -93,7 +105,7 @@ class SingerKernel final : public TrackKernel {
     for (int a = 0; a < axes; ++a)
       move.A.place(A, a * Order, a * Order), move.Q.place(Q, a * Order, a * Order);
 
-    if (started_) {
+    if (started_ && measured) {
       Matrix<axes, N> CA;  // the position rows of A
       for (int a = 0; a < axes; ++a) std::copy_n(move.A.at[a * Order], N, CA.at[a]);
       Course<D> predicted;
@@ -109,13 +121,15 @@ class SingerKernel final : public TrackKernel {
       S = S + Q.at[0][0] * Matrix<D>::identity() + R;
       const double plain = squared_distance(y - predicted.position, S);
       Verdict<D> verdict;
-      if (settings.soft) verdict = verdict_.next(y, predicted, S, plain, dt, settings.max_duration);
+      if (settings.soft)
+        verdict = verdict_.next(y, predicted, S, plain, skipped_ + dt, settings.max_duration);
       if (verdict.jumped) return kJumped;
       verdict_ = verdict;
       misfit += std::min(kGross, plain);
     }
     started_ = true;
-    weight = verdict_.weight;
+    skipped_ = measured ? 0 : skipped_ + dt;
+    weight = measured ? verdict_.weight : 0;
 
     const Matrix<D> J = weight * symmetric(inverse(R));
     const Vector<D> eta = J * y;
@@ -150,9 +164,10 @@ class SingerKernel final : public TrackKernel {
 
   int lag_;
   Window<Order, D> apart_;
-  std::unique_ptr<Window<n, 1>> together_;  // made once, when first needed
+  Owned<Window<n, 1>> together_;  // made once, when first needed
   Vector<D> origin_{};
   Verdict<D> verdict_;
+  double skipped_ = 0;  // seconds of steps without a measurement, since the last with one
   bool coupled_ = false, started_ = false, failed_ = true;
 };
 

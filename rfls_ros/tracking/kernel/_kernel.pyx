@@ -17,6 +17,7 @@ cdef extern from "rfls_ros/tracking/kernel/_kernel.hpp" namespace "rfls" nogil:
         Settings settings
         double weight, misfit
         void start(const double*, const double*, const double*)
+        TrackKernel* copy() except +
         Status step(double, const double*, const double*) except +
         Status flush_one()
         double oldest(double*, double*)
@@ -44,12 +45,12 @@ cdef class WindowKernel:
     cdef double[::1] mean_view
     cdef double[:, ::1] covariance_view
 
-    def __cinit__(self, int order, int dimensions, int lag):
+    def __cinit__(self, int order, int dimensions, int lag, WindowKernel original=None):
         require(2 <= order <= 3 and 2 <= dimensions <= 3 and lag >= 1)
         self.order, self.d, self.n = order, dimensions, order * dimensions
         self.mean, self.covariance = np.empty(self.n), np.empty((self.n, self.n))
         self.mean_view, self.covariance_view = self.mean, self.covariance
-        self.kernel = make_kernel(order, dimensions, lag)
+        self.kernel = original.kernel.copy() if original else make_kernel(order, dimensions, lag)
 
     def __dealloc__(self):
         del self.kernel
@@ -79,6 +80,12 @@ cdef class WindowKernel:
         load(position, y, self.d)
         load(covariance, R, self.d * self.d)
         return <int>self.kernel.step(dt, y, R)
+
+    def skip(self, double dt):
+        return <int>self.kernel.step(dt, NULL, NULL)
+
+    def copy(self):
+        return WindowKernel(self.order, self.d, 1, self)
 
     def flush_one(self):
         return <int>self.kernel.flush_one()

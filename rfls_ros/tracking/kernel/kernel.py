@@ -1,10 +1,12 @@
 """One track's arithmetic: the Singer model, the outlier weight and an engine. No stamps here."""
 
+import copy
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from rfls_ros.errors import InputError
 from rfls_ros.estimation.arrays import Floats
 from rfls_ros.estimation.engines.augmented import AugmentedEngine
 from rfls_ros.estimation.engines.block import BlockEngine
@@ -22,6 +24,7 @@ from rfls_ros.tracking.kernel.singer import discretize, noise_density
 # What a step did. After JUMPED or FAILED the measurement was not taken, and the same call gives
 # the same answer: JUMPED wants a flush and a new start, FAILED a new start.
 QUIET, DELIVERED, JUMPED, FAILED = range(4)
+NEEDS_COMPILED = "needs engine: window, and rfls built with a C++ compiler and Cython"
 
 
 class Settings(NamedTuple):
@@ -59,6 +62,11 @@ class Kernel(Protocol):
 
     def step(self, dt: float, position: Sequence[float], covariance: Sequence[float]) -> int:
         """Take a measurement `dt` seconds after the last; after DELIVERED, `oldest` is new."""
+
+    def skip(self, dt: float) -> int:
+        """Step without a measurement. It spends no tolerance, and the outlier rule ignores it."""
+
+    def copy(self) -> "Kernel": ...
 
     def flush_one(self) -> int:
         """Deliver the next estimate still in the window; QUIET when there is none."""
@@ -128,6 +136,12 @@ class DenseKernel:
         except (FloatingPointError, np.linalg.LinAlgError):
             self._failed = True
             return FAILED
+
+    def skip(self, dt: float) -> int:
+        raise InputError(f"bridging a missed detection {NEEDS_COMPILED}")
+
+    def copy(self) -> "DenseKernel":
+        return copy.deepcopy(self)
 
     def _step(self, dt: float, y: Floats, R: Floats) -> int:
         settings, engine, C = self._settings, self._engine, self._C

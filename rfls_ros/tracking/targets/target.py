@@ -1,5 +1,6 @@
 """One target's track: samples in, stamped states out, with restarts where the track breaks."""
 
+import copy
 import math
 from collections.abc import Callable, Sequence
 
@@ -54,7 +55,7 @@ class Target:
 
     @property
     def pending(self) -> int:
-        return len(self._window) + self._timeline.waiting
+        return self._window.measured + self._timeline.waiting
 
     def configure(self, parameters: Parameters) -> None:
         """Apply the live parameters."""
@@ -66,14 +67,36 @@ class Target:
     def push(self, sample: Sample) -> list[State]:
         return self._follow(self._timeline.push(sample))
 
+    def take(self, sample: Sample) -> list[State]:
+        """`push`, for a caller that has put the stamps in order and decides on gaps itself."""
+        return self._follow([sample])
+
+    def skip(self, stamp: int) -> list[State]:
+        """Go on to `stamp` without a measurement, between calls of `take`.
+
+        Its estimate comes in turn, with a weight of 0 and a measurement of NaN.
+        """
+        states: list[State] = []
+        if last := self._last:
+            nothing = (math.nan,) * len(last.position)
+            self._step(last._replace(stamp=stamp, position=nothing), states)
+        return states
+
+    def copy(self, counters: Counters | None = None) -> "Target":
+        """A twin that goes its own way by `take` and `skip`, and counts in `counters` if given."""
+        twin = copy.copy(self)
+        twin.kernel, twin._window = self.kernel.copy(), Window(self._window)
+        twin._counters = counters or self._counters
+        return twin
+
     def flush(self) -> list[State]:
-        """Return every estimate still owed. This ends the target."""
+        """Return every estimate still owed, up to the last measurement. This ends the target."""
         return self._follow(self._timeline.finish()) + self._end_track()
 
     def latest(self) -> State | None:
         if self._last is None:
             return None
-        stamp, position, _, weight = self._last
+        stamp, position, _, weight, *_ = self._last
         mean, covariance = self.kernel.latest()
         return State(stamp, mean, covariance, 0.0, position, weight, self._order, self._key)
 
@@ -100,11 +123,12 @@ class Target:
         self._count_misfit(taken)
         self._counters.counts["outlier"] += int((weights[:taken] < OUTLIER_WEIGHT).sum())
 
-        columns = [column[:taken] for column in (stamps, positions, noise, weights)]
+        source = samples.sensors, samples.stated
+        columns = [column[:taken] for column in (stamps, positions, noise, weights, *source)]
         if taken:
             self._last = Taken(*(column[-1].tolist() for column in columns))
         self._timeline.accept_all(samples[:taken])
-        stamps, positions, noise, weights = self._window.pass_through(columns, written)
+        stamps, positions, noise, weights, *_ = self._window.pass_through(columns, written)
         means, covariances, thetas = means[:written], covariances[:written], thetas[:written]
         if self.guard.has_run_away(covariances.T, noise.T, weights).any():
             self.guard.overrule()
@@ -119,32 +143,35 @@ class Target:
                 continue
             if self._last:
                 self.guard.observe((event.stamp - self._last.stamp) / 1e9, event.noise)
-            self._step(event.stamp, event.position, event.noise, states)
+            source = event.sensor, event.stated
+            self._step(Taken(event.stamp, event.position, event.noise, 1.0, *source), states)
             self._on_step(self._key)
         return states
 
-    def _step(
-        self, stamp: int, position: Sequence[float], noise: Sequence[float], states: list[State]
-    ) -> None:
-        last = self._last
+    def _step(self, sample: Taken, states: list[State]) -> None:
+        stamp, position, noise, _, sensor, stated = sample
+        last, skipped = self._last, sample.skipped
         if last is None:
+            if skipped:
+                return
             self._start(position)
         if self.guard.tolerance != self._tolerance:
             self._apply_settings()
-        status = self.kernel.step((stamp - last.stamp) / 1e9 if last else 0.0, position, noise)
+        dt = (stamp - last.stamp) / 1e9 if last else 0.0
+        status = self.kernel.skip(dt) if skipped else self.kernel.step(dt, position, noise)
         if status in (JUMPED, FAILED):
             if last is None:
                 self._counters.report("numerical")
                 return
             again = self._withdraw_outliers(last, stamp, position) if status == JUMPED else []
             self._restart("restart_jump" if status == JUMPED else "restart_numerical", states)
-            for sample in [*again, Taken(stamp, position, noise, 1.0)]:
-                self._step(sample.stamp, sample.position, sample.noise, states)
+            for earlier in [*again, sample]:
+                self._step(earlier, states)
             return
-        self._count_misfit(last is not None)
-        self._last = Taken(stamp, position, noise, self.kernel.weight)
+        self._count_misfit(last is not None and not skipped)
+        self._last = Taken(stamp, position, noise, self.kernel.weight, sensor, stated)
         self._window.append(self._last)
-        if self._last.weight < OUTLIER_WEIGHT:
+        if self._last.weight < OUTLIER_WEIGHT and not skipped:
             self._counters.counts["outlier"] += 1
         if status == DELIVERED:
             oldest = self._window[0]
@@ -165,9 +192,9 @@ class Target:
         It may have been their speed that the prior ruled out, so the next prior allows for it.
         """
         run = self._window.withdraw(below=INLIER / GROSS)
-        self._counters.counts["outlier"] -= len(run)
+        self._counters.counts["outlier"] -= sum(not taken.skipped for taken in run)
         first = run[0] if run else last
-        if stamp > first.stamp:
+        if stamp > first.stamp and not first.skipped:
             distance = math.dist(position[: self._d], first.position[: self._d])
             self._speed = distance / ((stamp - first.stamp) / 1e9)
         return run
@@ -178,14 +205,14 @@ class Target:
         self._counters.innovations += steps
 
     def _deliver(self) -> State:
-        stamp, position, _, weight = self._window.popleft()
+        stamp, position, _, weight, *_ = taken = self._window.popleft()
         mean, covariance, theta = self.kernel.oldest()
-        self._counters.counts["estimates"] += 1
+        self._counters.counts["bridged" if taken.skipped else "estimates"] += 1
         return State(stamp, mean, covariance, theta, position, weight, self._order, self._key)
 
     def _restart(self, cause: str, states: list[State]) -> None:
         if cause == "future":  # the track's only stamp was wrong, so there was no track
-            self._counters.report(cause, count=len(self._window))
+            self._counters.report(cause, count=self._window.measured)
             self._window.clear()
             self._last = None
             return
@@ -197,9 +224,11 @@ class Target:
 
     def _end_track(self) -> list[State]:
         states = []
+        while self._window and self._window[-1].skipped:
+            self._window.pop()
         while self._window and self.kernel.flush_one() == DELIVERED:
             states.append(self._deliver())
-        self._counters.report("numerical", count=len(self._window))
+        self._counters.report("numerical", count=self._window.measured)
         self._window.clear()
         self._last = None
         return states
