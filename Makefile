@@ -4,32 +4,40 @@ PYTHON ?= python3
 VENV ?= .venv
 ROS_WHEELS ?= ros
 BIN := $(VENV)/bin
+MESSAGES := $(BIN)/python test/messages/build.py
 
 ifeq ($(and $(ROS_DISTRO),$(shell $(PYTHON) -c 'import rclpy' 2>/dev/null && echo yes)),yes)
 # ROS's compiled messages need the NumPy that they were built with.
 VENV_FLAGS := --system-site-packages
 PINS := numpy==$(shell $(PYTHON) -c 'import numpy; print(numpy.__version__)')
 EXTRAS := plot
+export LD_LIBRARY_PATH := $(LD_LIBRARY_PATH):$(abspath $(VENV))/lib
 else
-EXTRAS := plot,$(ROS_WHEELS)
+EXTRAS := plot,$(ROS_WHEELS),$(ROS_WHEELS)-messages
 endif
 
 SOURCES := setup.py $(wildcard rfls_ros/*/*/*.pyx rfls_ros/*/*/*.hpp)
 EXTRAS_test := ,test,lint
 EXTRAS_bench := ,bench
 
-.PHONY: demo test bench
+.PHONY: demo crowd test bench
 demo: $(VENV)/.demo
 	$(BIN)/rfls demo
 
+crowd: $(VENV)/.demo
+	$(MESSAGES) tf2_msgs vision_msgs
+	$(BIN)/rfls demo --crowd
+
 # ROS's own pytest plugins do not load under a current pytest.
 test: $(VENV)/.test
+	$(MESSAGES)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(BIN)/python -m pytest
 
 bench: $(VENV)/.bench
+	$(MESSAGES) tf2_msgs vision_msgs
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.offline
 	$(BIN)/python -m benchmarks.node

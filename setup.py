@@ -8,10 +8,25 @@ from setuptools import Extension, find_packages, setup
 MANIFEST = ElementTree.parse("package.xml").getroot()
 MESSAGES = ["geometry-msgs", "nav-msgs", "sensor-msgs", "diagnostic-msgs", "visualization-msgs"]
 ROS_WHEELS = ["rclpy[fastrtps]", "std-srvs", *MESSAGES]
+# What test/messages/build.py needs of the ROS wheels, which do not declare it.
+AMENT = [
+    f"ament-cmake-{name}" for name in ("include-directories", "ros", "gmock", "gtest", "pytest")
+]
+GENERATORS = [
+    "ament-package",
+    "ament-cmake",
+    *AMENT,
+    "rosidl-default-generators",
+    "rosidl-core-generators",
+]
 
 
 def files(pattern: str) -> list[str]:
     return sorted(str(path) for path in Path().glob(pattern))
+
+
+def generators(prefix: str, further: str) -> list[str]:
+    return ["cmake", "catkin_pkg", *(prefix + name for name in [*GENERATORS, further])]
 
 
 def extension(module: str) -> Extension:
@@ -61,6 +76,8 @@ setup(
         "plot": ["matplotlib>=3.5"],
         "ros": [f"ros-{name}" for name in ROS_WHEELS],
         "jazzy": [f"ros-jazzy-{name}" for name in ROS_WHEELS],
+        "ros-messages": generators("ros-", "ament-cmake-ros-core"),
+        "jazzy-messages": generators("ros-jazzy-", "python-cmake-module"),
         "test": ["pytest", "hypothesis", "mcap", "mcap-ros2-support", "evo"],
         "lint": ["ruff<0.18", "mypy<2.6", "types-PyYAML"],
         "bench": ["filterpy", "pykalman", "statsmodels", "gtsam"],

@@ -1,0 +1,2 @@
+string rigid_body_name
+geometry_msgs/Pose pose
