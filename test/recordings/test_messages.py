@@ -25,7 +25,9 @@ EXPECTED = {
 
 def listed(measurement):
     covariance = measurement.covariance and list(measurement.covariance)
-    return measurement._replace(position=list(measurement.position), covariance=covariance)
+    return measurement._replace(
+        position=list(measurement.position), covariance=covariance, orientation=None
+    )
 
 
 @pytest.mark.parametrize("short_type", POSITION_TYPES)

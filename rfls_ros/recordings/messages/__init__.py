@@ -1,0 +1,36 @@
+"""ROS messages as measurements. Duck-typed, so it serves rclpy's messages and a bag's alike."""
+
+from rfls_ros.recordings.messages.extraction import extractor
+from rfls_ros.recordings.messages.fields import FieldError, position_fields
+from rfls_ros.recordings.messages.known import (
+    KNOWN_TYPES,
+    POSITION_TYPES,
+    Extractor,
+    converter,
+    frame_matcher,
+    short_name,
+    transforms_of,
+)
+from rfls_ros.recordings.messages.odometry import (
+    POSITION_BLOCK,
+    UNKNOWN_VARIANCE,
+    odometry_covariances,
+    odometry_parts,
+)
+
+__all__ = [
+    "KNOWN_TYPES",
+    "POSITION_BLOCK",
+    "POSITION_TYPES",
+    "UNKNOWN_VARIANCE",
+    "Extractor",
+    "FieldError",
+    "converter",
+    "extractor",
+    "frame_matcher",
+    "odometry_covariances",
+    "odometry_parts",
+    "position_fields",
+    "short_name",
+    "transforms_of",
+]

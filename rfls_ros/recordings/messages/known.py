@@ -1,0 +1,248 @@
+"""The message types that are read with no field paths. Nothing here judges a measurement."""
+
+from collections.abc import Callable, Container
+from fnmatch import fnmatchcase
+from functools import lru_cache
+from math import nan
+from operator import attrgetter, itemgetter
+from typing import Any
+
+from rfls_ros.recordings.messages.odometry import POSITION_BLOCK
+from rfls_ros.recordings.messages.stamps import BAD_STAMP, stamp_of
+from rfls_ros.tracking.measurements import (
+    CARTESIAN,
+    EMPTY,
+    GEODETIC,
+    NO_FIX,
+    Measurement,
+    Transform,
+)
+
+POSITION_TYPES = {  # one position in each message
+    "PointStamped": "geometry_msgs/msg/PointStamped",
+    "PoseStamped": "geometry_msgs/msg/PoseStamped",
+    "PoseWithCovarianceStamped": "geometry_msgs/msg/PoseWithCovarianceStamped",
+    "TransformStamped": "geometry_msgs/msg/TransformStamped",
+    "Odometry": "nav_msgs/msg/Odometry",
+    "NavSatFix": "sensor_msgs/msg/NavSatFix",
+    "Pose": "geometry_msgs/msg/Pose",
+    "Point": "geometry_msgs/msg/Point",
+}
+KNOWN_TYPES = POSITION_TYPES | {
+    "PoseArray": "geometry_msgs/msg/PoseArray",
+    "Detection3DArray": "vision_msgs/msg/Detection3DArray",
+    "TFMessage": "tf2_msgs/msg/TFMessage",
+}
+NOWHERE = (nan, nan, nan)
+
+Extractor = Callable[[Any, int], list[Measurement]]  # of a message and the time of its arrival
+
+xyz = attrgetter("x", "y", "z")
+xyzw = attrgetter("x", "y", "z", "w")
+position_block = itemgetter(*POSITION_BLOCK)
+
+_SHORT_TYPES = {name: short for short, name in KNOWN_TYPES.items()} | {
+    "tf/msg/tfMessage": "TFMessage"
+}
+_SMALLEST_PIXEL_BOX = 8.0
+
+
+def full_name(type_name: str) -> str:
+    """`package/msg/Type`, also from ROS 1's `package/Type`."""
+    return type_name if type_name.count("/") != 1 else type_name.replace("/", "/msg/")
+
+
+def short_name(type_name: str) -> str:
+    """The key in `KNOWN_TYPES`; empty for any other type."""
+    return _SHORT_TYPES.get(full_name(type_name), "")
+
+
+def known_extractor(short_type: str, child_frame: str, sensor: int) -> Extractor:
+    if short_type == "TFMessage":
+        return _frames(frame_matcher(child_frame), sensor)
+    return _EXTRACTORS[short_type](sensor)
+
+
+def converter(short_type: str) -> Callable[[Any, int, int], Measurement]:
+    return lambda message, received, sensor: _EXTRACTORS[short_type](sensor)(message, received)[0]
+
+
+def frame_matcher(pattern: str) -> Callable[[str], bool]:
+    """Tells whether a frame is `pattern`, or matches it as a file name would."""
+    pattern = pattern.strip().lstrip("/")
+
+    @lru_cache(4096)
+    def matches(frame: str) -> bool:
+        return frame.lstrip("/") == pattern or fnmatchcase(frame.lstrip("/"), pattern)
+
+    return matches
+
+
+def transforms_of(
+    message: Any, received: int, static: bool, children: Container[str] | None = None
+) -> list[Transform]:
+    """The edges of a TFMessage, without leading slashes; only those to `children`, if given."""
+    edges = []
+    for item in message.transforms:
+        child = item.child_frame_id.lstrip("/")
+        if children is None or child in children:
+            stamp, parent = stamp_of(item.header.stamp), item.header.frame_id.lstrip("/")
+            if static or stamp != BAD_STAMP:
+                pose = xyz(item.transform.translation), xyzw(item.transform.rotation)
+                edges.append(Transform(stamp, parent, child, *pose, static, received))
+    return edges
+
+
+def empty_list(stamp: int, received: int, frame: str, sensor: int) -> list[Measurement]:
+    return [Measurement(stamp, NOWHERE, None, received, frame, "", EMPTY, sensor, following=0)]
+
+
+def _stamped(
+    point: str, quaternion: str = "", *, covariance: bool = False, keyed: bool = False
+) -> Callable[[int], Extractor]:
+    point_of, quaternion_of = attrgetter(point), attrgetter(quaternion)
+
+    def for_sensor(sensor: int) -> Extractor:
+        def extract(message: Any, received: int) -> list[Measurement]:
+            header = message.header
+            return [
+                Measurement(
+                    stamp_of(header.stamp),
+                    xyz(point_of(message)),
+                    position_block(message.pose.covariance.tolist()) if covariance else None,
+                    received,
+                    header.frame_id,
+                    message.child_frame_id if keyed else "",
+                    CARTESIAN,
+                    sensor,
+                    xyzw(quaternion_of(message)) if quaternion else None,
+                )
+            ]
+
+        return extract
+
+    return for_sensor
+
+
+def _fix(sensor: int) -> Extractor:
+    def extract(message: Any, received: int) -> list[Measurement]:
+        stamp, frame = stamp_of(message.header.stamp), message.header.frame_id
+        position = message.latitude, message.longitude, message.altitude
+        covariance = message.position_covariance.tolist()
+        kind = NO_FIX if message.status.status < 0 else GEODETIC
+        return [Measurement(stamp, position, covariance, received, frame, "", kind, sensor)]
+
+    return extract
+
+
+def _point(sensor: int) -> Extractor:
+    return lambda point, now: [Measurement(now, xyz(point), None, now, sensor=sensor)]
+
+
+def _pose(sensor: int) -> Extractor:
+    return lambda pose, now: [_row(now, pose.position, pose.orientation, now, "", "", sensor, -1)]
+
+
+def _poses(sensor: int) -> Extractor:
+    def extract(message: Any, received: int) -> list[Measurement]:
+        stamp, frame = stamp_of(message.header.stamp), message.header.frame_id
+        return [
+            _row(stamp, pose.position, pose.orientation, received, frame, "", sensor, following)
+            for following, pose in enumerate(reversed(message.poses))
+        ][::-1] or empty_list(stamp, received, frame, sensor)
+
+    return extract
+
+
+def _frames(matches: Callable[[str], bool], sensor: int) -> Extractor:
+    def extract(message: Any, received: int) -> list[Measurement]:
+        rows: list[Measurement] = []
+        for item in reversed(message.transforms):
+            if matches(item.child_frame_id):
+                stamp, pose = stamp_of(item.header.stamp), item.transform
+                names = item.header.frame_id.lstrip("/"), item.child_frame_id.lstrip("/")
+                rows.append(
+                    _row(
+                        stamp, pose.translation, pose.rotation, received, *names, sensor, len(rows)
+                    )
+                )
+        return rows[::-1]
+
+    return extract
+
+
+def _row(
+    stamp: int, point: Any, turn: Any, now: int, frame: str, key: str, sensor: int, following: int
+) -> Measurement:
+    return Measurement(
+        stamp, xyz(point), None, now, frame, key, CARTESIAN, sensor, xyzw(turn), nan, following
+    )
+
+
+class _Detections:
+    """The position is the first result's, or the box's centre where that is left at zero.
+
+    Gazebo fills only the box. depthai fills the result, and gives the box in pixels; its result
+    is zero where it found no depth, and such a detection has no position.
+    """
+
+    def __init__(self, sensor: int) -> None:
+        self._sensor, self._fills_results = sensor, False
+
+    def __call__(self, message: Any, received: int) -> list[Measurement]:
+        stamp, frame = stamp_of(message.header.stamp), message.header.frame_id
+        rows, following = [], len(message.detections)
+        for item in message.detections:
+            following -= 1
+            position, orientation, covariance, score = self._contents(item)
+            rows.append(
+                Measurement(
+                    stamp_of(item.header.stamp) or stamp,
+                    position,
+                    covariance,
+                    received,
+                    item.header.frame_id or frame,
+                    getattr(item, "id", "") or getattr(item, "tracking_id", ""),
+                    CARTESIAN,
+                    self._sensor,
+                    orientation,
+                    score,
+                    following,
+                )
+            )
+        return rows or empty_list(stamp, received, frame, self._sensor)
+
+    def _contents(self, item: Any) -> tuple[Any, Any, Any, float]:
+        box = item.bbox
+        if not item.results:
+            return xyz(box.center.position), xyzw(box.center.orientation), None, nan
+        result = item.results[0]
+        score = getattr(result, "hypothesis", result).score  # before Galactic it had no hypothesis
+        pose, covariance = result.pose.pose, position_block(result.pose.covariance.tolist())
+        if any(position := xyz(pose.position)):
+            self._fills_results = True
+        else:
+            pose, position = box.center, xyz(box.center.position)
+            is_flat = not (position[2] or box.size.z) and any(position)
+            is_large = min(box.size.x, box.size.y) >= _SMALLEST_PIXEL_BOX
+            if is_flat and (is_large or (self._fills_results and box.size.x)):
+                position = NOWHERE
+        return position, xyzw(pose.orientation), covariance if any(covariance) else None, score
+
+
+_EXTRACTORS: dict[str, Callable[[int], Extractor]] = {
+    "PointStamped": _stamped("point"),
+    "PoseStamped": _stamped("pose.position", "pose.orientation"),
+    "PoseWithCovarianceStamped": _stamped(
+        "pose.pose.position", "pose.pose.orientation", covariance=True
+    ),
+    "TransformStamped": _stamped("transform.translation", "transform.rotation", keyed=True),
+    "Odometry": _stamped(
+        "pose.pose.position", "pose.pose.orientation", covariance=True, keyed=True
+    ),
+    "NavSatFix": _fix,
+    "Pose": _pose,
+    "Point": _point,
+    "PoseArray": _poses,
+    "Detection3DArray": _Detections,
+}
