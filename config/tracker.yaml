@@ -93,5 +93,7 @@
       tf: "none"
       # Hz of ~/predicted; 0 is off.
       rate: 0.0
+      # Seconds after a target's last measurement at which ~/predicted stops.
+      max_prediction: 2.0
       # measured keeps the input's orientation; course points along the velocity.
       orientation: "none"

@@ -4,7 +4,7 @@ import numpy as np
 
 from rfls_ros import Parameters
 from rfls_ros.tracking.counters import DROPS
-from rfls_ros.tracking.measurements import Measurement
+from rfls_ros.tracking.measurements import EMPTY, Measurement, Transform
 from rfls_ros.tracking.pipeline import Pipeline
 
 SECOND = 10**9
@@ -26,11 +26,16 @@ def stream(count=120, *, fields=None, **options):
 
 
 def track(measurements, parameters=None, warnings=None):
-    """Take each measurement and flush, checking that all are accounted for."""
+    """Take each measurement or transform and flush, checking that all are accounted for."""
     pipeline = Pipeline(Parameters(parameters), ([] if warnings is None else warnings).append)
-    states = [state for measurement in measurements for state in pipeline.take(measurement)]
+    states, count = [], 0
+    for item in measurements:
+        is_transform = isinstance(item, Transform)
+        states += pipeline.take_transforms([item]) if is_transform else pipeline.take(item)
+        count += not is_transform and item.kind != EMPTY
     result = pipeline.label(pipeline.gather(states + pipeline.flush()))
-    assert len(measurements) == len(result) + sum(result.counts.get(c, 0) for c in DROPS)
+    used = len(result) - result.counts.get("bridged", 0)
+    assert count == used + sum(result.counts.get(cause, 0) for cause in DROPS)
     return result
 
 

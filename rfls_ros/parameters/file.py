@@ -24,15 +24,18 @@ _FLOAT = re.compile(r"[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+)(e[-+]?[0-9]+)?")
 _WIDTH = 100
 
 
-def load_parameter_file(path: str | Path) -> dict[str, Any]:
-    """Return the tracker's values by dotted name. `Parameters` checks the names and ranges."""
+def load_parameter_file(path: str | Path, node: str = "") -> dict[str, Any]:
+    """Return the tracker's values by dotted name. `Parameters` checks the names and ranges.
+
+    With a running `node`'s full name, the sections are those that ROS would give it.
+    """
     path = Path(path)
     tree = read_yaml(path)
     if not isinstance(tree, dict):
         fault = "is empty" if tree is None else "is not a parameter file"
         raise InputError(f"{path} {fault}: it must hold `name: value` lines")
-    sections = tracker_sections(tree, path)
-    return {name: _typed(name, node) for section in sections for name, node in section.items()}
+    sections = tracker_sections(tree, path, node)
+    return {name: _typed(name, item) for section in sections for name, item in section.items()}
 
 
 def parse_override(text: str) -> tuple[str, Any]:

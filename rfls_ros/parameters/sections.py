@@ -15,11 +15,13 @@ _MARKER = "ros__parameters"
 Section = dict[str, Any]  # values by dotted name
 
 
-def tracker_sections(tree: dict[str, Any], path: Path) -> list[Section]:
+def tracker_sections(tree: dict[str, Any], path: Path, name: str = "") -> list[Section]:
     """Return the sections that apply, in the file's order: as in ROS, a later one wins."""
     if not _has_marker(tree, path):
         return [_flat(tree, path)]
     sections = [(node, values) for node, values in _sections(tree, (), path) if values]
+    if name:
+        return [values for node, values in sections if _matches(node, tuple(name.split("/")[1:]))]
     node = _chosen_node([node for node, _ in sections], path)
     for pattern, values in sections:
         if not _matches(pattern, node) and DEFINITIONS.keys() & values:

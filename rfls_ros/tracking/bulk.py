@@ -1,63 +1,28 @@
-"""A batch through the pipeline: plain stretches in compiled code, the other rows one by one.
+"""A batch through the pipeline, with the result of `Pipeline.take` on each row."""
 
-The result is that of `Pipeline.take` on each row.
-"""
+import heapq
+from operator import attrgetter
+from typing import Any
 
-import numpy as np
-
-from rfls_ros.tracking.inputs.intake import Intake
-from rfls_ros.tracking.inputs.zero_stamps import ZeroStamps
-from rfls_ros.tracking.measurements import Batch
+from rfls_ros.tracking.measurements import Batch, Transform
 from rfls_ros.tracking.pipeline import Pipeline
-from rfls_ros.tracking.targets.roster import Roster
-from rfls_ros.tracking.targets.target import patience
-from rfls_ros.tracking.track import Track, join_tracks
+from rfls_ros.tracking.track import State, Track
 
-_MAX_RUN = 1 << 15
+_CHUNK = 1 << 15  # rows at a time, which keeps the work in the cache
 
 
 def take_batch(pipeline: Pipeline, batch: Batch) -> Track:
     """Return the estimates that this batch completes, not yet labelled."""
     pipeline.note_unreadable(batch.unreadable)
-    match pipeline.stages:
-        case [ZeroStamps() as zero_stamps, Intake() as intake, Roster()] if (
-            pipeline.strict and not pipeline.keyed
-        ):
-            row, states = 0, []
-            while row < len(batch) and not pipeline.targets:  # this fixes frame and origin
-                states += pipeline.take(next(iter(batch[row : row + 1])))
-                row += 1
-            parts, batch = [pipeline.gather(states)], batch[row:]
-            if len(batch):
-                parts += _in_runs(pipeline, zero_stamps, intake, batch)
-            return join_tracks(parts)
-    return _one_by_one(pipeline, batch)
-
-
-def _one_by_one(pipeline: Pipeline, batch: Batch) -> Track:
-    return pipeline.gather([state for row in batch for state in pipeline.take(row)])
-
-
-def _in_runs(
-    pipeline: Pipeline, zero_stamps: ZeroStamps, intake: Intake, batch: Batch
-) -> list[Track]:
-    target, (plain, samples) = pipeline.targets[""], intake.screen(batch)
-    # A row is safe when a plain row follows it in time, which settles any doubt about its stamp.
-    steps = np.diff(samples.stamps)
-    safe = plain[:-1] & plain[1:] & (steps > 0) & (steps <= patience(pipeline.parameters))
-    runs = np.flatnonzero(np.diff(safe, prepend=False, append=False)).reshape(-1, 2)
-    shortest = max(32, pipeline.parameters["lag"] // 8)  # a run costs O(lag) to begin and end
-    parts, row = [], 0
-    for start, stop in runs[runs[:, 1] - runs[:, 0] >= shortest].tolist():
-        parts.append(_one_by_one(pipeline, batch[row:start]))
-        row = start
-        while row < stop:
-            taken = 0
-            if target.continues_at(int(samples.stamps[row])) and not zero_stamps.pending:
-                taken, track = target.run(samples[row : min(stop, row + _MAX_RUN)])
-                intake.note_admitted(batch[row : row + taken], samples[row : row + taken])
-                parts.append(track)
-            if not taken:
-                parts.append(_one_by_one(pipeline, batch[row : row + 1]))
-            row += taken or 1
-    return [*parts, _one_by_one(pipeline, batch[row:])]
+    pieces: list[State | Track] = []
+    if batch.transforms:
+        item: Any
+        for item in heapq.merge(batch.transforms, batch, key=attrgetter("received")):
+            if isinstance(item, Transform):
+                pieces += pipeline.take_transforms([item])
+            else:
+                pieces += pipeline.take(item)
+    else:
+        for start in range(0, len(batch), _CHUNK):
+            pieces += pipeline.take_many(batch[start : start + _CHUNK])
+    return pipeline.gather(pieces)

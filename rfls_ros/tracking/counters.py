@@ -14,7 +14,7 @@ DROPS = {
     "dropout": "a leap to exactly zero, as a tracking system reports a lost target",
     "wrong_frame": "in another frame",
     "no_transform": "no transform into the track's frame came in time",
-    "unnamed": "one of several unnamed positions in a message",
+    "unnamed": "one of several positions in a message: set targets.enabled and targets.associate",
     "oversized_scan": "in a scan with too many detections",
     "clutter": "a detection that belongs to no track",
     "duplicate": "same stamp and position as before",
@@ -33,6 +33,10 @@ RESTARTS = {
 NOTES = {
     "bad_covariance": "the message's covariance is unusable, so the configured variance is used",
     "zero_stamp": "the stamp is zero, so the receive time is used",
+    "no_orientation": "the measurement has no valid orientation, so the last one holds",
+    "bad_transform": "a transform with a NaN, no unit quaternion, or bad frames is ignored",
+    "crowded_stamp": "many positions share one stamp, and are averaged: the times may lack their "
+    "fraction of a second, or these are several targets (see targets.associate)",
     "far_origin": "gps.origin is far from the first fix: it is latitude, then longitude",
     "timeout": "a silent track was flushed and ended",
     "frozen": "repeats a moving sensor's last position exactly: the sensor has probably lost it",
@@ -43,18 +47,21 @@ NOTES = {
 }
 CAUSES = DROPS | RESTARTS | NOTES
 
-_WARN_ONCE = ("bad_covariance", "zero_stamp")
+_WARN_ONCE = ("bad_covariance", "zero_stamp", "no_orientation", "crowded_stamp")
 _WARNING_PERIOD = 10.0  # seconds between warnings of one cause
 
 
 def summary(counts: Mapping[str, int]) -> list[str]:
     """The totals, then a line for each cause that occurred."""
     dropped, restarts = (sum(counts.get(c, 0) for c in causes) for causes in (DROPS, RESTARTS))
+    clutter = counts.get("clutter", 0)
     totals = (
-        f"read {counts['received']}, used {counts['estimates']}, dropped {dropped}, "
-        f"restarts {restarts}"
+        f"read {counts['received']}, used {counts['estimates']}, "
+        + (f"clutter {clutter}, " if clutter else "")
+        + f"dropped {dropped - clutter}, restarts {restarts}"
     )
-    return [totals] + [f"{c} {counts[c]} ({text})" for c, text in CAUSES.items() if counts.get(c)]
+    causes = [cause for cause in CAUSES if counts.get(cause) and cause != "clutter"]
+    return [totals] + [f"{cause} {counts[cause]} ({CAUSES[cause]})" for cause in causes]
 
 
 class Counters:
@@ -62,7 +69,7 @@ class Counters:
         self.counts: Counter[str] = Counter()
         self.misfit = 0.0  # the sum of the normalised squared innovations, per axis
         self.innovations = 0
-        self._warn = warn
+        self.warn = warn
         self._quiet_until: dict[str, float] = {}
 
     def report(self, cause: str, detail: str = "", count: int = 1) -> None:
@@ -76,4 +83,4 @@ class Counters:
         self._quiet_until[cause] = float("inf") if cause in _WARN_ONCE else now + _WARNING_PERIOD
         action = "measurement dropped: " if cause in DROPS else ""
         action = "track restarted: " if cause in RESTARTS else action
-        self._warn(f"{action}{CAUSES[cause]}" + (f" ({detail})" if detail else ""))
+        self.warn(f"{action}{CAUSES[cause]}" + (f" ({detail})" if detail else ""))

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
 from math import nan
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -72,9 +72,23 @@ class Sample(NamedTuple):
     frame: str = ""  # set while it has yet to be transformed; its noise is then 3×3
 
 
+_Item = TypeVar("_Item", bound=Measurement | Sample | Scan)
+
+
+def size_of(item: Measurement | Sample | Scan) -> int:
+    """How many measurements it holds."""
+    return len(item.detections) if isinstance(item, Scan) else 1
+
+
+def shifted(item: _Item, delta: int) -> _Item:
+    """With its receive time on a clock that has jumped."""
+    moved: Any = item if item.received is None else item._replace(received=item.received + delta)
+    return moved
+
+
 @dataclass(frozen=True)
 class Samples:
-    """`Sample`s of one target by column, for the compiled loop."""
+    """`Sample`s by column, for the compiled loop."""
 
     stamps: Integers
     positions: Floats  # N×3
@@ -82,6 +96,8 @@ class Samples:
     received: Integers | None
     sensors: Integers
     stated: NDArray[np.bool_]
+    keys: Integers  # indices into `names`
+    names: Sequence[str]
 
     def __len__(self) -> int:
         return len(self.stamps)
@@ -94,6 +110,8 @@ class Samples:
             None if self.received is None else self.received[rows],
             self.sensors[rows],
             self.stated[rows],
+            self.keys[rows],
+            self.names,
         )
 
     def __iter__(self) -> Iterator[Sample]:
@@ -104,7 +122,7 @@ class Samples:
             self.positions.tolist(),
             self.noise.tolist() * (1 if len(self.noise) > 1 else count),
             [None] * count if self.received is None else self.received.tolist(),
-            [""] * count,
+            map(self.names.__getitem__, self.keys.tolist()),
             self.sensors.tolist(),
             self.stated.tolist(),
         )

@@ -1,21 +1,30 @@
 """From measurements to states, for the node, the command line and the Python API alike."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from rfls_ros.parameters.values import Parameters, is_structural, sensors_of
+from rfls_ros.parameters.values import Parameters, is_structural, maneuver_variance, sensors_of
 from rfls_ros.tracking.counters import Counters
+from rfls_ros.tracking.inputs.dropouts import Dropouts
 from rfls_ros.tracking.inputs.geodesy import LocalFrame
 from rfls_ros.tracking.inputs.intake import MAX_STAMP, Intake
+from rfls_ros.tracking.inputs.lists import Items, Scans
 from rfls_ros.tracking.inputs.merge import Merger
+from rfls_ros.tracking.inputs.origin import OriginCheck
+from rfls_ros.tracking.inputs.transforms.buffer import TransformBuffer
+from rfls_ros.tracking.inputs.transforms.transformer import Transformer
 from rfls_ros.tracking.inputs.zero_stamps import ZeroStamps
 from rfls_ros.tracking.kernel.kernel import make_kernel
-from rfls_ros.tracking.measurements import Measurement
-from rfls_ros.tracking.stage import Stage
+from rfls_ros.tracking.measurements import EMPTY, Batch, Measurement, Samples, Transform
+from rfls_ros.tracking.outputs.orientation import Orientations
+from rfls_ros.tracking.outputs.prediction import predict
+from rfls_ros.tracking.stage import SHORTEST_RUN, Stage
 from rfls_ros.tracking.targets.roster import Roster
 from rfls_ros.tracking.targets.target import Target
-from rfls_ros.tracking.track import State, Track, track_of
+from rfls_ros.tracking.track import State, Track, gather, join_tracks
+
+_BY_COLUMN = (Batch, Samples)
 
 
 def check_engine(parameters: Parameters) -> None:
@@ -26,7 +35,8 @@ def check_engine(parameters: Parameters) -> None:
 class Pipeline:
     """A `strict` one refuses a tolerance that would oscillate; any other lowers it.
 
-    `on_step` is told the key of each target whose `latest` state has just changed.
+    `on_step` is told the key of each target whose `latest` state has just changed. With
+    association, `on_scan` is told each scan's stamp and smoothed states.
     """
 
     def __init__(
@@ -41,39 +51,85 @@ class Pipeline:
         self.parameters, self.strict = parameters, strict
         self.counters = Counters(warn)
         self.on_step: Callable[[str], None] | None = None
+        self.on_scan: Callable[[int, list[State]], None] | None = None
+        self._buffer = TransformBuffer()
         self._intake = Intake(parameters, self.counters, max_stamp)
         self._start_anew()
 
     def _start_anew(self) -> None:
         """Lay out a measurement's way. A stage that has nothing to do is left out."""
         parameters, counters = self.parameters, self.counters
-        self._intake.forget_frames()
-        self._roster = Roster(parameters, counters, self._stepped, strict=self.strict)
+        scans, several = parameters["targets.associate"], len(sensors_of(parameters)) > 1
+        seeks_origin = not (self.local_frame or several or self.keyed)
+        moving, oriented = (
+            parameters["transforms.enabled"],
+            parameters["outputs.orientation"] != "none",
+        )
+        self._intake.frames.forget()
+        self._origin_check = OriginCheck(parameters, self._abandon_origin) if seeks_origin else None
+        self._transformer = Transformer(parameters, counters, self._buffer) if moving else None
+        self._owners = Roster(parameters, counters, self._stepped, strict=self.strict)
+        self._latest_orientations = Orientations(parameters) if oriented else None
         stages = [
+            Scans(counters) if scans else Items(parameters, counters),  # sorts out lists
             ZeroStamps(counters),  # gives it a stamp, if it has none
-            self._intake,  # checks it, and converts GPS
-            len(sensors_of(parameters)) > 1 and Merger(parameters),  # puts it in stamp order
-            self._roster,  # smooths it into its target's track
+            self._origin_check,  # holds a GPS fix that contradicts the first ones
+            self._intake,  # checks it, and brings it to metres on our axes
+            None if scans else Dropouts(parameters, counters),  # notices a lost target
+            self._transformer,  # brings it into the track's frame
+            Merger(parameters) if several else None,  # puts the sensors in stamp order
+            self._owners,  # finds its target, and smooths it into that track
+            Orientations(parameters) if oriented else None,  # completes the estimate
         ]
-        self.stages: list[Stage] = [stage for stage in stages if isinstance(stage, Stage)]
+        self._stages = [stage for stage in stages if stage]
 
     def _flow(
-        self, items: list[Any], let_go: Callable[[Stage], list[Any]] | None = None
-    ) -> list[State]:
+        self,
+        items: list[Any],
+        stages: Iterable[Stage],
+        let_go: Callable[[Stage], list[Any]] | None = None,
+    ) -> list[Any]:
         """Pass items down the stages, along with what `let_go` gets from each."""
-        for stage in self.stages:
-            if len(items) == 1:
-                items = stage.push(items[0])
-            else:
-                items = [passed for item in items for passed in stage.push(item)]
-            if let_go:
-                items = items + let_go(stage)
+        for stage in stages:
+            passed: list[Any] = []
+            for item in items:
+                if type(item) not in _BY_COLUMN:
+                    passed += stage.push(item)
+                elif len(item):
+                    passed += stage.push_many(item)
+            items = passed + let_go(stage) if let_go else passed
         return items
 
     def take(self, measurement: Measurement) -> list[State]:
         """Return the estimates that this measurement completes."""
-        self.counters.counts["received"] += 1
-        return self._flow([measurement])
+        self.counters.counts["received"] += measurement.kind != EMPTY
+        return self._flow([measurement], self._stages)
+
+    def take_many(self, batch: Batch) -> list[State | Track]:
+        """`take` on each row, with faultless stretches in compiled code."""
+        pieces: list[State | Track] = []
+        # No sample may be on its way while the origin is abandoned.
+        while len(batch) and self._origin_check and not self._origin_check.is_settled:
+            pieces += [state for row in batch[:SHORTEST_RUN] for state in self.take(row)]
+            batch = batch[SHORTEST_RUN:]
+        empty = 0 if batch.kinds is None else int((batch.kinds == EMPTY).sum())
+        self.counters.counts["received"] += len(batch) - empty
+        return pieces + self._flow([batch], self._stages)
+
+    def take_transforms(self, transforms: list[Transform]) -> list[State]:
+        """Return the estimates of the measurements that waited for these."""
+        if self._transformer is None:
+            return []
+        return self._flow(transforms, self._stages[self._stages.index(self._transformer) :])
+
+    @property
+    def needed_edges(self) -> frozenset[str] | None:
+        """The child frames of the TF edges in use; None while any edge may be needed."""
+        return self._transformer.needed_edges if self._transformer else frozenset()
+
+    @property
+    def awaits_transforms(self) -> bool:
+        return bool(self._transformer and self._transformer.pending)
 
     def note_unreadable(self, count: int) -> None:
         """Count messages or rows that could not be decoded."""
@@ -82,15 +138,28 @@ class Pipeline:
 
     def tick(self, now: int) -> list[State]:
         """Let receive time pass without input: stop waiting, and end the tracks gone silent."""
+
+        def release(stage: Stage) -> list[Any]:
+            nonlocal now
+            ready = stage.release(now)
+            if isinstance(stage, Transformer):  # later stages stand still while it waits
+                now = stage.waiting_since or now
+            return ready
+
         timeouts = self.counters.counts["timeout"]
-        states = self._flow([], lambda stage: stage.release(now))
+        states = self._flow([], self._stages, release)
         if self.counters.counts["timeout"] > timeouts and not self.targets:
-            self._intake.forget_frames()  # a stray frame must not rule for good
+            self._intake.frames.forget()  # a stray frame must not rule for good
         return states
+
+    def shift_clock(self, delta: int) -> None:
+        """Receive time has jumped, and no time has passed."""
+        for stage in self._stages:
+            stage.shift_clock(delta)
 
     def flush(self) -> list[State]:
         """Return every estimate still owed, and start anew."""
-        states = self._flow([], lambda stage: stage.drain())
+        states = self._flow([], self._stages, lambda stage: stage.drain())
         self._start_anew()
         return states
 
@@ -102,7 +171,7 @@ class Pipeline:
         """Change parameters; returns the flush, if they are structural."""
         if not is_structural(self.parameters, parameters):
             self.parameters = parameters
-            for stage in self.stages:
+            for stage in self._stages:
                 stage.configure(parameters)
             return []
         check_engine(parameters)
@@ -114,7 +183,7 @@ class Pipeline:
     @property
     def counts(self) -> dict[str, int]:
         """`received`, `estimates`, `pending`, and each cause that has occurred."""
-        pending = sum(stage.pending for stage in self.stages)
+        pending = sum(stage.pending for stage in self._stages)
         return {"received": 0, "estimates": 0, "pending": pending} | dict(+self.counters.counts)
 
     @property
@@ -123,17 +192,17 @@ class Pipeline:
 
     @property
     def targets(self) -> Mapping[str, Target]:
-        return self._roster.targets
+        return self._owners.targets
 
     @property
     def frame(self) -> str:
         """That of the estimates; empty while no measurement has named one."""
-        return self._intake.frame
+        return self._intake.frames.track
 
     @property
     def fix_frame(self) -> str:
         """The frame_id of the first GPS antenna."""
-        return self._intake.fix_frame
+        return self._intake.frames.antenna
 
     @property
     def local_frame(self) -> LocalFrame | None:
@@ -143,14 +212,32 @@ class Pipeline:
     def uses_message_covariance(self) -> bool:
         return self._intake.used_message_covariance
 
+    @property
+    def has_mixed_keys(self) -> bool:
+        """Whether the input names several targets, and all go into one track."""
+        return self._intake.has_mixed_keys
+
     def latest(self, key: str = "") -> State | None:
         """A target's estimate at its last measurement, without delay."""
         target = self.targets.get(key)
-        return target.latest() if target else None
+        state = target.latest() if target else None
+        orientations = self._latest_orientations
+        return orientations.push(state)[0] if state and orientations else state
 
-    def gather(self, states: list[State]) -> Track:
-        track = track_of(states, self.parameters["model.order"], self.parameters["dimensions"])
-        return replace(track, keys=[state.key for state in states]) if self.keyed else track
+    def predicted(self, now: int) -> list[State]:
+        """Each target's latest estimate carried to `now`, unless that is too far."""
+        parameters, states = self.parameters, []
+        for key in self.targets:
+            state = self.latest(key)
+            if state and abs(now - state.stamp) <= parameters["outputs.max_prediction"] * 1e9:
+                states.append(
+                    predict(state, now, parameters["model.alpha"], maneuver_variance(parameters))
+                )
+        return states
+
+    def gather(self, pieces: Iterable[State | Track]) -> Track:
+        shape = self.parameters["model.order"], self.parameters["dimensions"]
+        return join_tracks(gather(pieces, *shape, keyed=self.keyed))
 
     def label(self, track: Track) -> Track:
         """Add the frames, the counts so far and, for GPS input, latitude and longitude."""
@@ -163,6 +250,15 @@ class Pipeline:
             counts=self.counts,
         )
 
+    def _abandon_origin(self) -> None:
+        """Discard the track so far; the next fix is the origin."""
+        stale = self._owners.pending
+        self.counters.report("false_origin", count=stale)
+        self._owners.discard()
+        self._intake.local_frame = None
+
     def _stepped(self, key: str) -> None:
+        if self._latest_orientations:  # which must see every step, asked for or not
+            self.latest(key)
         if self.on_step:
             self.on_step(key)

@@ -1,9 +1,15 @@
 """What the pipeline asks of each step on a measurement's way."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from rfls_ros.parameters.values import Parameters
+
+SHORTEST_RUN = 32  # fewer rows than this are quicker one by one
 
 
 class Stage(ABC):
@@ -21,6 +27,13 @@ class Stage(ABC):
     def push(self, item: Any) -> list[Any]:
         """Take one item from the stage before."""
 
+    def push_many(self, rows: Any) -> list[Any]:
+        """Take a `Batch` or `Samples`, with the result of pushing each row.
+
+        A stage may override this to pass faultless stretches on whole, which is far quicker.
+        """
+        return [passed for row in rows for passed in self.push(row)]
+
     def release(self, now: int) -> list[Any]:
         """Give up waiting for what is overdue."""
         return []
@@ -29,5 +42,23 @@ class Stage(ABC):
         """Give up all waiting: the input has ended."""
         return []
 
+    def shift_clock(self, delta: int) -> None:  # noqa: B027
+        """Receive time has jumped by this much, and no time has passed."""
+
     def configure(self, parameters: Parameters) -> None:  # noqa: B027
         """Apply the parameters that may change on a running track."""
+
+
+def stretches(
+    plain: NDArray[np.bool_], shortest: int = SHORTEST_RUN
+) -> Iterator[tuple[slice, bool]]:
+    """Cut rows into long runs of plain ones (true) and what lies between them (false)."""
+    runs = np.flatnonzero(np.diff(plain, prepend=False, append=False)).reshape(-1, 2)
+    row = 0
+    for start, stop in runs[runs[:, 1] - runs[:, 0] >= shortest].tolist():
+        if row < start:
+            yield slice(row, start), False
+        yield slice(start, stop), True
+        row = stop
+    if row < len(plain):
+        yield slice(row, len(plain)), False

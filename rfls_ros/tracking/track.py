@@ -1,7 +1,8 @@
 """What the tracker returns: one `State`, or a whole `Track` of them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -91,12 +92,12 @@ class Track:
         return self.means[:, 2::3] if self.order == 3 else None
 
 
-_COLUMNS = ("stamps", "means", "covariances", "thetas", "measurements", "weights")
+_COLUMNS = ("stamps", "means", "covariances", "thetas", "measurements", "weights", "orientations")
 
 
 def track_of(states: Sequence[State], order: int, dimensions: int) -> Track:
     """Gather states into columns."""
-    n = order * dimensions
+    n, oriented = order * dimensions, bool(states) and isinstance(states[0], OrientedState)
     return Track(
         np.array([state.stamp for state in states], dtype=np.int64),
         np.array([state.mean for state in states]).reshape(-1, n),
@@ -105,15 +106,38 @@ def track_of(states: Sequence[State], order: int, dimensions: int) -> Track:
         np.array([state.measurement for state in states], dtype=float).reshape(-1, 3),
         np.array([state.weight for state in states], dtype=float),
         order,
+        orientations=np.array([state.orientation for state in states]) if oriented else None,
     )
 
 
-def join_tracks(tracks: Sequence[Track]) -> Track:
-    """Put one or more tracks of the same model end to end."""
+def join_tracks(tracks: Sequence[Track], rows: Integers | None = None) -> Track:
+    """Put one or more tracks of the same model end to end, and take these `rows` of the whole."""
     parts = [track for track in tracks if len(track)] or [tracks[0]]
-    if len(parts) == 1:
+    if len(parts) == 1 and rows is None:
         return parts[0]
     columns: dict[str, Any] = {
-        name: np.concatenate([getattr(part, name) for part in parts]) for name in _COLUMNS
+        name: np.concatenate([getattr(part, name) for part in parts])
+        for name in _COLUMNS
+        if getattr(parts[0], name) is not None
     }
+    if rows is not None:
+        columns = {name: column[rows] for name, column in columns.items()}
+    if parts[0].keys is not None:
+        keys = [key for part in parts for key in part.keys or ()]
+        columns["keys"] = keys if rows is None else [keys[row] for row in rows.tolist()]
     return replace(parts[-1], **columns)
+
+
+def gather(
+    pieces: Iterable[State | Track], order: int, dimensions: int, *, keyed: bool
+) -> list[Track]:
+    """Make tracks of the states among the pieces. There is at least one."""
+    tracks: list[Any] = []
+    for is_track, group in groupby(pieces, lambda piece: isinstance(piece, Track)):
+        items: list[Any] = list(group)
+        if is_track:
+            tracks += items
+            continue
+        track = track_of(items, order, dimensions)
+        tracks.append(replace(track, keys=[state.key for state in items]) if keyed else track)
+    return tracks or [replace(track_of([], order, dimensions), keys=[] if keyed else None)]

@@ -15,21 +15,35 @@ class LocalFrame:
         import pymap3d  # only GPS needs it
 
         self._library = pymap3d
-        altitude = origin[2] if len(origin) > 2 and np.isfinite(origin[2]) else 0.0
+        self._has_altitude = len(origin) > 2 and bool(np.isfinite(origin[2]))
+        altitude = origin[2] if self._has_altitude else 0.0
         self.origin = (float(origin[0]), float(origin[1]), float(altitude))
 
     def __str__(self) -> str:
-        return "latitude {!r}, longitude {!r}, altitude {!r} m".format(*self.origin)
+        altitude = f"altitude {self.origin[2]!r} m" if self._has_altitude else "no altitude"
+        return "latitude {!r}, longitude {!r}, ".format(*self.origin) + altitude
 
     def to_local(self, latitude: Any, longitude: Any, altitude: Any) -> Floats:
-        """Convert numbers or arrays. A missing altitude is taken to be the origin's."""
-        altitude = np.where(np.isfinite(altitude), altitude, self.origin[2])[()]
-        return np.array(self._library.geodetic2enu(latitude, longitude, altitude, *self.origin)).T
+        """Convert numbers or arrays. Without an altitude, the origin's is assumed; up is NaN."""
+        known = np.isfinite(altitude)
+        altitude = np.where(known, altitude, self.origin[2])[()]
+        east, north, up = self._library.geodetic2enu(latitude, longitude, altitude, *self.origin)
+        return np.array([east, north, np.where(known, up, np.nan)]).T
 
     def to_geodetic(self, positions: Floats, measurements: Floats) -> Floats:
-        """Convert N estimates. In 2D they take their measurement's height above the plane."""
+        """Convert N estimates. In 2D they take their measurement's height above the plane.
+
+        Where that is NaN, so is the altitude.
+        """
         if not len(positions):
             return np.empty((0, 3))
+        east, north = positions[:, 0], positions[:, 1]
         up = (positions if positions.shape[1] == 3 else measurements)[:, 2]
-        east, north, up = positions[:, 0], positions[:, 1], np.where(np.isfinite(up), up, 0.0)
-        return np.column_stack(self._library.enu2geodetic(east, north, up, *self.origin))
+        unknown = ~np.isfinite(up)
+        up = np.where(unknown, 0.0, up)
+        for _ in range(3 if unknown.any() else 0):  # find the point at the origin's altitude
+            altitude = self._library.enu2geodetic(east, north, up, *self.origin)[2]
+            up = up - unknown * (altitude - self.origin[2])
+        result = np.column_stack(self._library.enu2geodetic(east, north, up, *self.origin))
+        result[unknown, 2] = np.nan
+        return result

@@ -1,18 +1,20 @@
-"""The checks that look at one measurement alone: its fix, position, frame and covariance."""
+"""From a measurement to a sample: in metres, on our axes, with its final stamp and covariance."""
 
 from collections.abc import Sequence
-from math import hypot, isfinite
+from math import hypot, isfinite, prod
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rfls_ros.estimation.arrays import Floats
-from rfls_ros.parameters.definitions import MAX_COORDINATE, MAX_VARIANCE, MIN_VARIANCE
+from rfls_ros.estimation.arrays import Floats, Integers
 from rfls_ros.parameters.kinds import FIRST
-from rfls_ros.parameters.values import Parameters, sensors_of
+from rfls_ros.parameters.values import Parameters, Sensor, sensors_of
 from rfls_ros.tracking.counters import Counters
+from rfls_ros.tracking.inputs.checks import in_range, position_block
+from rfls_ros.tracking.inputs.frames import Frames
 from rfls_ros.tracking.inputs.geodesy import LocalFrame
+from rfls_ros.tracking.inputs.transforms.rotations import unit
 from rfls_ros.tracking.measurements import (
     CARTESIAN,
     GEODETIC,
@@ -21,151 +23,212 @@ from rfls_ros.tracking.measurements import (
     Measurement,
     Sample,
     Samples,
+    Scan,
 )
-from rfls_ros.tracking.stage import Stage
+from rfls_ros.tracking.stage import SHORTEST_RUN, Stage, stretches
 
 MAX_STAMP = 2**62  # nanoseconds, so that any difference of two fits 64 bits
-_MAX_ALTITUDE = 1e9
-_GPS_FRAME = "enu"
 _FAR_ORIGIN = 1e5  # metres
+_OUR_AXES = ((0, 1), (1, 1), (2, 1))
 
 
 class Intake(Stage):
+    """Drops what is faulty in itself. It outlives a flush, and with it the GPS origin."""
+
     def __init__(self, parameters: Parameters, counters: Counters, max_stamp: int) -> None:
         self._counters, self._max_stamp = counters, max_stamp
         self._origin: object = FIRST
         self._has_fix = False
+        self._keys: dict[int, str] = {}  # by sensor, the first that it named
+        self.has_mixed_keys = False  # several targets' measurements go into one track
         self.local_frame: LocalFrame | None = None
-        self.frame = self.fix_frame = ""  # of the estimates, and of the first GPS antenna
+        self.frames = Frames(counters)
         self.configure(parameters)
-        self.forget_frames()
 
     def configure(self, parameters: Parameters) -> None:
         self._d, self._sensors = parameters["dimensions"], sensors_of(parameters)
+        self._keyed, self._transforms = (
+            parameters["targets.enabled"],
+            parameters["transforms.enabled"],
+        )
+        self._orientation = parameters["outputs.orientation"]
         self.used_message_covariance = False
         self._noise = [np.diag(sensor.variances).ravel().tolist() for sensor in self._sensors]
-        self._wanted_frame = parameters["frame"].lstrip("/")
+        self._noise_3d = [_in_3d(parameters, sensor) for sensor in self._sensors]
+        self.frames.wanted = parameters["frame"].lstrip("/")
         if parameters["gps.origin"] != self._origin:
             self._origin = origin = parameters["gps.origin"]
             self.local_frame = None if origin == FIRST else LocalFrame(origin)
             self._has_fix = False
 
-    def forget_frames(self) -> None:
-        """Let the next measurement choose the frame. The GPS origin stays."""
-        self._expected: str | None = None
-        self._antennas: dict[int, str] = {}
+    def push(self, item: Measurement | Scan) -> list[Any]:
+        if isinstance(item, Measurement):
+            return self._admit(item, item.stamp)
+        samples = [sample for one in item.detections for sample in self._admit(one, item.stamp)]
+        stamp = item.stamp + self._sensors[item.sensor].time_offset
+        if abs(stamp) >= self._max_stamp:
+            return []
+        return [item._replace(stamp=stamp, detections=samples)]
 
-    def push(self, measurement: Measurement) -> list[Sample]:
-        """Return the measurement ready for use, or count it as dropped."""
-        stamp, position, covariance, received, frame, key, kind, index, *_ = measurement
-        sensor = self._sensors[index]
+    def _admit(self, measurement: Measurement, stamp: int) -> list[Sample]:
+        _, position, covariance, received, frame, key, kind, index, turn, score, _ = measurement
+        sensor, frames, d, moving = self._sensors[index], self.frames, self._d, ""
         stamp += sensor.time_offset
-        if kind == NO_FIX:
+        if kind == CARTESIAN:
+            if sensor.axes != _OUR_AXES:
+                position, covariance, turn = _on_our_axes(sensor, position, covariance, turn)
+            if self._transforms and frame.lstrip("/") not in ("", frames.wanted):
+                d, moving, frame = 3, frame.lstrip("/"), ""
+        elif kind == NO_FIX or position[0] == 0 == position[1]:
             self._counters.report("no_fix")
             return []
-        if not (_in_range(position, kind, self._d) and abs(stamp) < self._max_stamp):
-            finite = all(map(isfinite, position[: self._d]))
-            detail = f"{list(position[: self._d])} at {stamp / 1e9:.3f} s"
+        if not (in_range(position, kind, d) and abs(stamp) < self._max_stamp):
+            finite = all(map(isfinite, position[:d]))
+            detail = f"{list(position[:d])} at {stamp / 1e9:.3f} s"
             self._counters.report("out_of_range" if finite else "non_finite", detail)
             return []
         if kind == GEODETIC:
-            if not self._accepts_antenna(frame, index):
+            if not frames.accepts_antenna(frame, index):
                 return []
-            self.local_frame = self.local_frame or LocalFrame(position)
-            position = self.local_frame.to_local(*position).tolist()
-            if not self._has_fix and (distance := hypot(*position)) > _FAR_ORIGIN:
-                self._counters.report("far_origin", f"{distance / 1e3:.0f} km")
-            self._has_fix = True
-        elif frame != self._expected and not self._accepts_frame(frame):
+            position = self._to_local(position)
+        elif frame != frames.expected and not frames.accepts(frame):
             return []
-        noise, usable = self._noise[index], False
+        noise, stated = (self._noise_3d if moving else self._noise)[index], False
         if covariance is not None and sensor.use_message_covariance:
-            usable, block = _position_block(covariance, self._d)
-            if usable:
+            stated, block = position_block(covariance, d)
+            if not stated and d > self._d:  # a planar sensor leaves z out
+                xx, xy, _, yx, yy = covariance[:5]
+                stated, block = position_block((xx, xy, 0, yx, yy, 0, 0, 0, max(xx, yy)), d)
+            if stated:
                 noise, self.used_message_covariance = block, True
             else:
                 self._counters.report("bad_covariance")
-        return [Sample(stamp, position, noise, received, key, index, usable)]
+        if key and not self._keyed:
+            self._note_key(key, index)
+        if self._orientation == "measured":
+            position = self._with_orientation(position, turn)
+        return [Sample(stamp, position, noise, received, key, index, stated, score, moving)]
 
-    def screen(self, batch: Batch) -> tuple[NDArray[np.bool_], Samples]:
-        """`push` in bulk for a lone sensor, once it has admitted something. Counts nothing.
+    def _to_local(self, fix: Sequence[float]) -> list[float]:
+        self.local_frame = self.local_frame or LocalFrame(fix)
+        position: list[float] = self.local_frame.to_local(*fix).tolist()
+        if not self._has_fix and (distance := hypot(*filter(isfinite, position))) > _FAR_ORIGIN:
+            self._counters.report("far_origin", f"{distance / 1e3:.0f} km")
+        self._has_fix = True
+        return position
 
-        Returns which rows are plain, and the samples, which hold only in those rows.
+    def _with_orientation(
+        self, position: Sequence[float], orientation: Sequence[float] | None
+    ) -> Sequence[float]:
+        if orientation is not None and (quaternion := unit(orientation)):
+            return (*position, *quaternion)
+        self._counters.report("no_orientation")
+        return position
+
+    def _note_key(self, key: str, sensor: int) -> None:
+        first = self._keys.setdefault(sensor, key)
+        if key != first and not self.has_mixed_keys and key.lstrip("/") != first.lstrip("/"):
+            self.has_mixed_keys = True
+            self._counters.warn(
+                f"the input names several targets ({first!r:.40}, {key!r:.40}), but all go into "
+                "one track: set targets.enabled to true"
+            )
+
+    def push_many(self, batch: Batch) -> list[Any]:
+        if self._transforms or self._orientation != "none":
+            return super().push_many(batch)
+        passed: list[Any] = []
+        row = 0
+        while row < len(batch) and not passed:  # the first sample fixes the frame and the origin
+            passed, row = super().push_many(batch[row : row + 1]), row + 1
+        if len(batch := batch[row:]) < SHORTEST_RUN:
+            return passed + super().push_many(batch)
+        plain, replaced, samples = self._screen(batch)
+        for rows, is_plain in stretches(plain):
+            if not is_plain:
+                passed += super().push_many(batch[rows])
+                continue
+            passed.append(samples[rows])
+            self._counters.report("bad_covariance", count=int(replaced[rows].sum()))
+            self.used_message_covariance |= bool(samples.stated[rows].any())
+            if batch.keys and not self._keyed:
+                pairs = zip(batch.keys[rows], samples.sensors[rows].tolist(), strict=True)
+                for key, sensor in dict.fromkeys(pair for pair in pairs if pair[0]):
+                    self._note_key(key, sensor)
+        return passed
+
+    def _screen(self, batch: Batch) -> tuple[NDArray[np.bool_], NDArray[np.bool_], Samples]:
+        """`_admit` by column, counting nothing.
+
+        Returns the rows in which the samples hold, and those whose covariance was unusable.
         """
-        sensor, kind = self._sensors[0], GEODETIC if self._antennas else CARTESIAN
-        stamps, positions = batch.stamps + sensor.time_offset, batch.positions
-        noise, usable = np.array(self._noise[:1]), np.zeros(len(batch), dtype=bool)
-        with np.errstate(all="ignore"):
-            plain = _in_range(positions.T, kind, self._d) & (batch.stamps != 0)
-            for column in (batch.stamps, stamps):
-                plain &= (-self._max_stamp < column) & (column < self._max_stamp)
-            plain &= (CARTESIAN if batch.kinds is None else batch.kinds) == kind
+        count = len(batch)
+        sensors = np.zeros(count, np.int64) if batch.sensors is None else batch.sensors
+        stamps, positions = batch.stamps.copy(), np.array(batch.positions, float, order="C")
+        plain, stated, replaced = np.zeros((3, count), dtype=bool)
+        alike = batch.covariances is None and len(self._sensors) == 1
+        noise = np.array(self._noise)[slice(None) if alike else sensors]
+        for index, sensor in enumerate(self._sensors):
+            rows: Any = slice(None) if len(self._sensors) == 1 else np.flatnonzero(sensors == index)
+            kind = GEODETIC if index in self.frames.antennas else CARTESIAN
+            points, covariances = positions[rows].T, None
             if batch.covariances is not None and sensor.use_message_covariance:
-                usable, block = _position_block(batch.covariances.reshape(-1, 9).T, self._d)
-                noise = np.where(usable[:, None], np.column_stack(block), noise)
+                covariances = batch.covariances[rows].reshape(-1, 9).T
+            if kind == CARTESIAN and sensor.axes != _OUR_AXES:
+                points, covariances, _ = _on_our_axes(sensor, points, covariances, None)
+                positions[rows] = np.column_stack(points)
+            stamps[rows] += sensor.time_offset
+            with np.errstate(all="ignore"):
+                good = in_range(points, kind, self._d)
+                if covariances is not None:
+                    usable, block = position_block(covariances, self._d)
+                    noise[rows] = np.where(usable[:, None], np.column_stack(block), noise[rows])
+                    stated[rows], replaced[rows] = usable, ~usable
+            good &= (CARTESIAN if batch.kinds is None else batch.kinds[rows]) == kind
+            plain[rows] = good = good & self._in_frame(batch, index)[rows]
+            if kind == GEODETIC and self.local_frame:
+                safe = np.where(good[:, None], positions[rows], self.local_frame.origin)
+                positions[rows] = self.local_frame.to_local(*safe.T)
         if batch.has_covariance is not None:
-            plain &= np.asarray(batch.has_covariance, dtype=bool)
-        expected = self._antennas[0] if kind == GEODETIC else self._expected
+            has = np.asarray(batch.has_covariance, dtype=bool)
+            plain &= has | ~stated
+            replaced &= has
+        for column in (batch.stamps, stamps):
+            plain &= (-self._max_stamp < column) & (column < self._max_stamp)
+        keys, names = _numbered(batch.keys if self._keyed else None, count)
+        samples = Samples(stamps, positions, noise, batch.received, sensors, stated, keys, names)
+        return plain, replaced, samples
+
+    def _in_frame(self, batch: Batch, sensor: int) -> NDArray[np.bool_]:
+        expected = self.frames.antennas.get(sensor, self.frames.expected)
         if foreign := {name for name in set(batch.frames or ()) if name.lstrip("/") != expected}:
-            plain &= np.array([name not in foreign for name in batch.frames or ()])
-        if kind == GEODETIC and self.local_frame:
-            safe = np.where(plain[:, None], positions, self.local_frame.origin)
-            positions = self.local_frame.to_local(*safe.T)
-        positions, sensors = np.ascontiguousarray(positions, float), np.zeros_like(stamps)
-        return plain, Samples(stamps, positions, noise, batch.received, sensors, usable)
-
-    def note_admitted(self, batch: Batch, samples: Samples) -> None:
-        """Count screened rows that have been used, as taking each would have."""
-        self._counters.counts["received"] += len(batch)
-        if batch.covariances is not None and self._sensors[0].use_message_covariance:
-            self._counters.report("bad_covariance", count=int((~samples.stated).sum()))
-
-    def _accepts_frame(self, frame: str) -> bool:
-        """A measurement that names no frame is taken to be in the track's."""
-        frame = frame.lstrip("/")
-        if not self._expected:
-            self.frame = self._expected = self._wanted_frame or frame
-        return not frame or self._is_same(frame, self._expected)
-
-    def _accepts_antenna(self, frame: str, sensor: int) -> bool:
-        """A fix's frame_id names its antenna; its position is in the east-north-up frame."""
-        frame = frame.lstrip("/")
-        if not self._accepts_frame(self._wanted_frame or _GPS_FRAME):
-            return False
-        if not any(self._antennas.values()):
-            self.fix_frame = frame
-        self._antennas[sensor] = self._antennas.get(sensor) or frame
-        return not frame or self._is_same(frame, self._antennas[sensor])
-
-    def _is_same(self, frame: str, expected: str) -> bool:
-        if frame != expected:
-            detail = f"{frame!r:.80}, not {expected!r:.80}; see the parameters frame and gps.origin"
-            self._counters.report("wrong_frame", detail)
-        return frame == expected
+            return np.array([name not in foreign for name in batch.frames or ()])
+        return np.full(len(batch), expected is not None)
 
 
-# These two take numbers, or arrays of them in place of each number.
+def _numbered(keys: list[str] | None, count: int) -> tuple[Integers, list[str]]:
+    if not keys:
+        return np.zeros(count, np.int64), [""]
+    numbers = {key: number for number, key in enumerate(dict.fromkeys(keys))}
+    return np.array([numbers[key] for key in keys]), list(numbers)
 
 
-def _in_range(position: Any, kind: int, dimensions: int) -> Any:
-    x, y, z = position
-    if kind == GEODETIC:
-        has_altitude = abs(z) <= _MAX_ALTITUDE
-        return (abs(x) <= 90) & (abs(y) <= 180) & (has_altitude | ((dimensions == 2) & (z != z)))
-    planar = (abs(x) <= MAX_COORDINATE) & (abs(y) <= MAX_COORDINATE)
-    return planar if dimensions == 2 else planar & (abs(z) <= MAX_COORDINATE)
+def _in_3d(parameters: Parameters, sensor: Sensor) -> list[float]:
+    """The configured covariance before a rotation. A z that is not given is the larger of two."""
+    given = parameters[f"{sensor.prefix}.variance"]
+    variances = given if isinstance(given, tuple) else sensor.variances
+    return list(np.diag([*variances, max(variances)][:3]).ravel().tolist())
 
 
-def _position_block(covariance: Sequence[Any] | Floats, dimensions: int) -> tuple[Any, list[Any]]:
-    """Whether the axes in use have a symmetric, positive definite covariance; and that block."""
-    xx, xy, xz, yx, yy, yz, zx, zy, zz = covariance
-    minor = xx * yy - xy * xy
-    usable = (xx >= MIN_VARIANCE) & (xx <= MAX_VARIANCE) & (yy >= MIN_VARIANCE)
-    usable &= (yy <= MAX_VARIANCE) & (minor > 1e-9 * xx * yy)
-    usable &= (xy - yx) * (xy - yx) <= 1e-8 * xx * yy
-    if dimensions == 2:
-        return usable, [xx, xy, xy, yy]
-    determinant = zz * minor - xx * yz * yz - yy * xz * xz + 2 * xy * yz * xz
-    usable &= (zz >= MIN_VARIANCE) & (zz <= MAX_VARIANCE) & (determinant > 1e-9 * xx * yy * zz)
-    usable &= ((xz - zx) * (xz - zx) <= 1e-8 * xx * zz) & ((yz - zy) * (yz - zy) <= 1e-8 * yy * zz)
-    return usable, [xx, xy, xz, xy, yy, yz, xz, yz, zz]
+def _on_our_axes(
+    sensor: Sensor, position: Sequence[Any] | Floats, covariance: Any, turn: Sequence[float] | None
+) -> tuple[Any, Any, Sequence[float] | None]:
+    """Takes numbers, or arrays of them. The body's axes are renamed as the world's are."""
+    axes = sensor.axes
+    if covariance is not None:
+        covariance = [s * t * covariance[3 * i + j] for i, s in axes for j, t in axes]
+    if turn is not None:
+        is_cyclic = (axes[1][0] - axes[0][0]) % 3 == 1
+        handedness = prod(sign for _, sign in axes) * (1 if is_cyclic else -1)
+        turn = (*(handedness * sign * turn[axis] for axis, sign in axes), turn[3])
+    return [sign * position[axis] for axis, sign in axes], covariance, turn

@@ -4,12 +4,18 @@ import heapq
 import itertools
 from collections import deque
 from math import inf
+from typing import Any
 
+import numpy as np
+
+from rfls_ros.estimation.arrays import Integers
 from rfls_ros.parameters.values import Parameters, sensors_of
-from rfls_ros.tracking.measurements import Sample
-from rfls_ros.tracking.stage import Stage
+from rfls_ros.tracking.measurements import Sample, Samples, Scan, shifted, size_of
+from rfls_ros.tracking.stage import SHORTEST_RUN, Stage
 
 MAX_WAITING = 10_000
+
+_Item = Sample | Scan
 
 
 class Merger(Stage):
@@ -24,8 +30,8 @@ class Merger(Stage):
         sensors = len(sensors_of(parameters))
         self._reached: list[float] = [-inf] * sensors
         self._before: list[float] = [-inf] * sensors  # what `_reached` was a sample earlier
-        self._doubtful: dict[int, Sample] = {}  # far behind its sensor's stamps
-        self._heap: list[tuple[int, int, int, Sample]] = []
+        self._doubtful: dict[int, _Item] = {}  # far behind its sensor's stamps
+        self._heap: list[tuple[int, int, int, _Item]] = []
         self._arrivals: deque[tuple[int, int]] = deque()  # (arrival time, stamp)
         self._order = itertools.count()
 
@@ -34,9 +40,9 @@ class Merger(Stage):
 
     @property
     def pending(self) -> int:
-        return len(self._heap) + len(self._doubtful)
+        return sum(map(size_of, [*(entry[-1] for entry in self._heap), *self._doubtful.values()]))
 
-    def push(self, sample: Sample) -> list[Sample]:
+    def push(self, sample: _Item) -> list[_Item]:
         sensor = sample.sensor
         doubtful = self._doubtful.pop(sensor, None)
         if sample.stamp >= self._reached[sensor] - self._window:
@@ -51,7 +57,63 @@ class Merger(Stage):
             return []
         return ready + self._insert(sample)
 
-    def release(self, now: int) -> list[Sample]:
+    def push_many(self, samples: Samples) -> list[Any]:
+        if len(samples) < 4 * SHORTEST_RUN:
+            return super().push_many(samples)
+        stamps, now = (
+            samples.stamps,
+            samples.stamps if samples.received is None else samples.received,
+        )
+        arrivals = np.concatenate(
+            [np.array(self._arrivals, np.int64).reshape(-1, 2), np.c_[now, stamps]]
+        )
+        overdue = np.searchsorted(arrivals[:, 0], now - self._window, "right")
+        if (horizon := self._horizon(samples, arrivals, overdue)) is None:
+            half = len(samples) // 2
+            return self.push_many(samples[:half]) + self.push_many(samples[half:])
+        self._arrivals = deque(map(tuple, arrivals[overdue[-1] :].tolist()))
+        for sensor in range(len(self._reached)):
+            for stamp in stamps[samples.sensors == sensor][-2:].tolist():
+                self._before[sensor], self._reached[sensor] = self._reached[sensor], stamp
+        # Only the rows among those that already wait, and those that must wait, go by the heap.
+        ordered = samples[np.lexsort((samples.sensors, stamps))]
+        start = (
+            int(np.searchsorted(ordered.stamps, max(self._heap)[0], "right")) if self._heap else 0
+        )
+        stop = max(start, int(np.searchsorted(ordered.stamps, horizon)))
+        for sample in (*ordered[:start], *ordered[stop:]):
+            heapq.heappush(self._heap, (sample.stamp, sample.sensor, next(self._order), sample))
+        return [*self._pop_before(horizon), ordered[start:stop]]
+
+    def _horizon(self, samples: Samples, arrivals: Integers, overdue: Integers) -> int | None:
+        """The stamp before which these rows would leave; None if any would leave out of order.
+
+        `overdue` says for each row how many of the `arrivals` have by then waited long enough.
+        """
+        stamps, earliest = samples.stamps, np.iinfo(np.int64).min
+        arrived = len(self._arrivals) + 1 + np.arange(len(stamps))
+        if (
+            self._doubtful
+            or (np.diff(arrivals[:, 0]) < 0).any()
+            or (arrived - overdue).max() > MAX_WAITING
+        ):
+            return None
+        passed = np.full(len(stamps), np.iinfo(np.int64).max)
+        for sensor, reached in enumerate(self._reached):
+            own, start = samples.sensors == sensor, int(max(reached, earliest))
+            so_far = np.maximum.accumulate(np.maximum(np.where(own, stamps, start), start))
+            if (stamps[own] < so_far[own]).any():
+                return None
+            passed = np.minimum(passed, so_far)
+        waited = np.append(earliest, np.maximum.accumulate(arrivals[:, 1]) + 1)
+        horizons = np.maximum(passed, waited[np.minimum(overdue, arrived)])
+        return None if (stamps[1:] < horizons[:-1]).any() else int(horizons[-1])
+
+    def shift_clock(self, delta: int) -> None:
+        self._arrivals = deque((arrival + delta, stamp) for arrival, stamp in self._arrivals)
+        self._heap = [(*entry[:3], shifted(entry[3], delta)) for entry in self._heap]
+
+    def release(self, now: int) -> list[_Item]:
         horizon, arrivals = min(self._reached), self._arrivals
         # The clock may go back, as when a simulation starts.
         while arrivals and (
@@ -60,11 +122,11 @@ class Merger(Stage):
             horizon = max(horizon, arrivals.popleft()[1] + 1)
         return self._pop_before(horizon)
 
-    def drain(self) -> list[Sample]:
+    def drain(self) -> list[_Item]:
         doubtful, self._doubtful = self._doubtful, {}
         return [*self._drain_heap(), *doubtful.values()]
 
-    def _insert(self, sample: Sample) -> list[Sample]:
+    def _insert(self, sample: _Item) -> list[_Item]:
         stamp, sensor = sample.stamp, sample.sensor
         now = stamp if sample.received is None else sample.received
         self._before[sensor] = self._reached[sensor]
@@ -73,18 +135,18 @@ class Merger(Stage):
         self._arrivals.append((now, stamp))
         return self.release(now)
 
-    def _withdraw(self, stamp: float) -> list[Sample]:
+    def _withdraw(self, stamp: float) -> list[_Item]:
         withdrawn = [entry[-1] for entry in self._heap if entry[0] == stamp]
         self._heap = sorted(entry for entry in self._heap if entry[0] != stamp)
         self._arrivals = deque(arrival for arrival in self._arrivals if arrival[1] != stamp)
         return withdrawn
 
-    def _drain_heap(self) -> list[Sample]:
+    def _drain_heap(self) -> list[_Item]:
         self._reached, self._before = [-inf] * len(self._reached), [-inf] * len(self._reached)
         self._arrivals.clear()
         return self._pop_before(inf)
 
-    def _pop_before(self, horizon: float) -> list[Sample]:
+    def _pop_before(self, horizon: float) -> list[_Item]:
         ready = []
         while self._heap and self._heap[0][0] < horizon:
             ready.append(heapq.heappop(self._heap)[-1])

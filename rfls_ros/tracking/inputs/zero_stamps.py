@@ -1,12 +1,17 @@
 """Receive times in place of the stamps of a driver that leaves them at zero."""
 
+from typing import Any
+
 from rfls_ros.tracking.counters import Counters
-from rfls_ros.tracking.measurements import Measurement
-from rfls_ros.tracking.stage import Stage
+from rfls_ros.tracking.measurements import Batch, Measurement, Scan, shifted, size_of
+from rfls_ros.tracking.stage import Stage, stretches
+
+_Item = Measurement | Scan
 
 _YOUNG_CLOCK = 60_000_000_000  # a stamp below this after a zero shows a clock that began at zero
 _MAX_WAIT = 2_000_000_000
 _MAX_HELD = 10_000
+_FEW = 64
 
 
 class ZeroStamps(Stage):
@@ -15,13 +20,13 @@ class ZeroStamps(Stage):
     def __init__(self, counters: Counters) -> None:
         self._counters = counters
         self._unstamped: set[int] = set()
-        self._held: dict[tuple[int, str], Measurement] = {}
+        self._held: dict[tuple[int, str], _Item] = {}
 
     @property
     def pending(self) -> int:
-        return len(self._held)
+        return sum(map(size_of, self._held.values()))
 
-    def push(self, measurement: Measurement) -> list[Measurement]:
+    def push(self, measurement: _Item) -> list[Any]:
         if measurement.stamp and not self._held:
             return [measurement]
         source = measurement.sensor, measurement.key
@@ -38,13 +43,26 @@ class ZeroStamps(Stage):
         self._held[source] = measurement
         return []
 
-    def release(self, now: int) -> list[Measurement]:
+    def push_many(self, batch: Batch) -> list[Any]:
+        passed: list[Any] = []
+        for rows, is_stamped in stretches(batch.stamps != 0):
+            rest = batch[rows]
+            while is_stamped and self._held and len(rest):
+                passed += super().push_many(rest[:_FEW])
+                rest = rest[_FEW:]
+            passed += [rest] if is_stamped else super().push_many(rest)
+        return passed
+
+    def shift_clock(self, delta: int) -> None:
+        self._held = {source: shifted(item, delta) for source, item in self._held.items()}
+
+    def release(self, now: int) -> list[Any]:
         due = [key for key, m in self._held.items() if abs(now - (m.received or 0)) > _MAX_WAIT]
         return [self._restamp(self._held.pop(source)) for source in due]
 
-    def drain(self) -> list[Measurement]:
+    def drain(self) -> list[Any]:
         return [self._restamp(self._held.pop(source)) for source in list(self._held)]
 
-    def _restamp(self, measurement: Measurement) -> Measurement:
-        self._counters.report("zero_stamp")
+    def _restamp(self, measurement: _Item) -> _Item:
+        self._counters.report("zero_stamp", count=size_of(measurement))
         return measurement._replace(stamp=measurement.received or 0)

@@ -2,6 +2,7 @@
 
 from collections import deque
 
+from rfls_ros.parameters.values import MAX_SENSORS
 from rfls_ros.tracking.counters import Counters
 from rfls_ros.tracking.measurements import Sample, Samples
 
@@ -12,6 +13,7 @@ _USUAL_INTERVALS = 5  # as is one of up to this many usual intervals
 _REWIND = _SECOND  # a step back of more than this may be a loop,
 _REWIND_RUN = 5  # and is one when this many samples in a row follow it
 _MAX_AT_ONE_STAMP = 64
+_CROWD = 4  # one sensor's positions at one stamp that are worth a warning
 
 Event = Sample | str  # a sample to use, or the cause that ends the track
 
@@ -61,8 +63,12 @@ class Timeline:
 
     def accept_all(self, samples: Samples) -> None:
         """Record samples as used, which are known to be in order."""
-        for sample in samples[-_HISTORY:]:
-            self._accept(sample)
+        several = len(samples) and samples.sensors[-_MAX_AT_ONE_STAMP:].any()
+        for sample in samples[-_HISTORY * (MAX_SENSORS if several else 1) :]:
+            if self._stamps and sample.stamp == self._stamps[-1]:
+                self._at_last.append(sample)
+            else:
+                self._accept(sample)
 
     def _accept(self, sample: Sample) -> list[Event]:
         """Record a sample as used."""
@@ -106,6 +112,8 @@ class Timeline:
         if self._is_copy(sample, self._at_last):
             return []
         self._at_last = [*self._at_last[-_MAX_AT_ONE_STAMP:], sample]
+        if len(self._at_last) == _CROWD and all(s.sensor == sample.sensor for s in self._at_last):
+            self._counters.report("crowded_stamp", f"at {sample.stamp / 1e9:.3f} s")
         return [sample]
 
     def _is_copy(self, sample: Sample, others: list[Sample]) -> bool:

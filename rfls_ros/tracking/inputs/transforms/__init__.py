@@ -1,0 +1,1 @@
+"""From a moving sensor's frame into the track's."""
