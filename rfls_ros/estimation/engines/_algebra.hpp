@@ -2,13 +2,46 @@
 #pragma once
 
 #include <cmath>
+#include <cstring>
 #include <utility>
 
 #define RFLS_INLINE inline __attribute__((always_inline))
+#define RFLS_CALLED __attribute__((noinline))
+#define RFLS_ROLLED _Pragma("GCC unroll 1")  // before a loop
+#define RFLS_RARE __attribute__((cold, noinline))  // compiled for size, which is quick
 
 namespace rfls {
 
+// Operations on small matrices are fastest inlined and fully unrolled. On large ones that gains
+// nothing and multiplies the compile time, so each is compiled once, as a loop over its rows.
+constexpr int kSmall = 4;  // rows
+
 template <int Rows, int Columns = Rows>
+struct Matrix;
+
+template <int R, int C, class Entry>
+RFLS_CALLED Matrix<R, C> tabulate_large(Entry entry) {
+  Matrix<R, C> result;
+  RFLS_ROLLED
+  for (int i = 0; i < R; ++i)
+    for (int j = 0; j < C; ++j) result.at[i][j] = entry(i, j);
+  return result;
+}
+
+// The matrix whose entries are `entry(i, j)`.
+template <int R, int C, class Entry>
+RFLS_INLINE Matrix<R, C> tabulate(Entry entry) {
+  if constexpr (R > kSmall) {
+    return tabulate_large<R, C>(entry);
+  } else {
+    Matrix<R, C> result;
+    for (int i = 0; i < R; ++i)
+      for (int j = 0; j < C; ++j) result.at[i][j] = entry(i, j);
+    return result;
+  }
+}
+
+template <int Rows, int Columns>
 struct Matrix {
   double at[Rows][Columns];
 
@@ -19,17 +52,19 @@ struct Matrix {
   }
 
   RFLS_INLINE Matrix<Columns, Rows> T() const {
-    Matrix<Columns, Rows> result;
-    for (int i = 0; i < Rows; ++i)
-      for (int j = 0; j < Columns; ++j) result.at[j][i] = at[i][j];
-    return result;
+    return tabulate<Columns, Rows>([this](int i, int j) { return at[j][i]; });
   }
 
   // Copy a block in at (row, column).
   template <int R, int C>
   RFLS_INLINE void place(const Matrix<R, C>& block, int row, int column) {
-    for (int i = 0; i < R; ++i)
-      for (int j = 0; j < C; ++j) at[row + i][column + j] = block.at[i][j];
+    if constexpr (R > kSmall) {
+      RFLS_ROLLED
+      for (int i = 0; i < R; ++i) std::memcpy(&at[row + i][column], block.at[i], sizeof(double[C]));
+    } else {
+      for (int i = 0; i < R; ++i)
+        for (int j = 0; j < C; ++j) at[row + i][column + j] = block.at[i][j];
+    }
   }
 
   // Exchange the top left corner with a row-major array.
@@ -47,41 +82,32 @@ template <int N>
 using Vector = Matrix<N, 1>;
 
 template <int R, int C>
-RFLS_INLINE Matrix<R, C> operator+(Matrix<R, C> a, const Matrix<R, C>& b) {
-  for (int i = 0; i < R; ++i)
-    for (int j = 0; j < C; ++j) a.at[i][j] += b.at[i][j];
-  return a;
+RFLS_INLINE Matrix<R, C> operator+(const Matrix<R, C>& a, const Matrix<R, C>& b) {
+  return tabulate<R, C>([&](int i, int j) { return a.at[i][j] + b.at[i][j]; });
 }
 
 template <int R, int C>
-RFLS_INLINE Matrix<R, C> operator-(Matrix<R, C> a, const Matrix<R, C>& b) {
-  for (int i = 0; i < R; ++i)
-    for (int j = 0; j < C; ++j) a.at[i][j] -= b.at[i][j];
-  return a;
+RFLS_INLINE Matrix<R, C> operator-(const Matrix<R, C>& a, const Matrix<R, C>& b) {
+  return tabulate<R, C>([&](int i, int j) { return a.at[i][j] - b.at[i][j]; });
 }
 
 template <int R, int C>
-RFLS_INLINE Matrix<R, C> operator*(double scale, Matrix<R, C> a) {
-  for (int i = 0; i < R; ++i)
-    for (int j = 0; j < C; ++j) a.at[i][j] *= scale;
-  return a;
+RFLS_INLINE Matrix<R, C> operator*(double scale, const Matrix<R, C>& a) {
+  return tabulate<R, C>([&a, scale](int i, int j) { return scale * a.at[i][j]; });
 }
 
 template <int R, int K, int C>
 inline Matrix<R, C> operator*(const Matrix<R, K>& a, const Matrix<K, C>& b) {
-  Matrix<R, C> result;
-  for (int i = 0; i < R; ++i)
-    for (int j = 0; j < C; ++j) {
-      double sum = a.at[i][0] * b.at[0][j];
-      for (int k = 1; k < K; ++k) sum += a.at[i][k] * b.at[k][j];
-      result.at[i][j] = sum;
-    }
-  return result;
+  return tabulate<R, C>([&](int i, int j) {
+    double sum = a.at[i][0] * b.at[0][j];
+    for (int k = 1; k < K; ++k) sum += a.at[i][k] * b.at[k][j];
+    return sum;
+  });
 }
 
 template <int N>
 RFLS_INLINE Matrix<N> symmetric(const Matrix<N>& a) {
-  return 0.5 * (a + a.T());
+  return tabulate<N, N>([&](int i, int j) { return 0.5 * (a.at[i][j] + a.at[j][i]); });
 }
 
 template <int R, int C>
@@ -125,7 +151,7 @@ RFLS_INLINE Matrix<N, C - R> substitute(const Matrix<R, C>& a) {
 }
 
 template <int N>
-RFLS_INLINE Matrix<N> inverse(const Matrix<N>& a) {
+inline Matrix<N> inverse(const Matrix<N>& a) {
   if constexpr (N == 2) {
     const auto& m = a.at;
     return 1 / (m[0][0] * m[1][1] - m[0][1] * m[1][0]) *
@@ -143,7 +169,7 @@ RFLS_INLINE Matrix<N> inverse(const Matrix<N>& a) {
 
 // Whether a symmetric matrix is positive definite by a margin that rounding cannot cross.
 template <int N>
-RFLS_INLINE bool positive_definite(const Matrix<N>& matrix) {
+inline bool positive_definite(const Matrix<N>& matrix) {
   Matrix<N> a = matrix;
   for (int k = 0; k < N; ++k) {
     if (!(a.at[k][k] > 1e-13 * matrix.at[k][k] && a.at[k][k] < 1e100)) return false;
@@ -162,7 +188,9 @@ RFLS_INLINE void eigenvalues(Matrix<N> a, double* values) {
   bool rotated = true;
   for (int sweep = 0; rotated && sweep < 50; ++sweep) {
     rotated = false;
-    for (int p = 0; p < N; ++p)
+    RFLS_ROLLED
+    for (int p = 0; p < N - 1; ++p)
+      RFLS_ROLLED
       for (int q = p + 1; q < N; ++q) {
         // What is left off the diagonal enters the divergence only as its square.
         const double off = a.at[p][q];

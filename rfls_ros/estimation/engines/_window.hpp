@@ -38,30 +38,42 @@ struct Tail {
   Vector<N> omega;
 };
 
+// A run whose last state is also given the log-likelihood ηᵀx − ½ xᵀJx.
+template <int N>
+RFLS_CALLED Element<N> condition(const Element<N>& e, const Matrix<N>& J, const Vector<N>& eta) {
+  const Matrix<N> M = inverse(Matrix<N>::identity() + e.S * J);
+  const Matrix<N> MF = M * e.F, MFt = MF.T();
+  return {MF, symmetric(M * e.S), symmetric(MFt * J * e.F) + e.J, M * (e.b + e.S * eta),
+          MFt * (eta - J * e.b) + e.eta};
+}
+
+// A run followed by the move x ~ N(A x_before + u, Q).
+template <int N>
+RFLS_CALLED Element<N> extend(const Element<N>& e, const Matrix<N>& A, const Matrix<N>& Q,
+                              const Vector<N>& u) {
+  return {A * e.F, symmetric(A * e.S * A.T()) + Q, e.J, A * e.b + u, e.eta};
+}
+
 template <int N>
 inline Element<N> combine(const Element<N>& a, const Element<N>& z) {
-  const Matrix<N> M = inverse(Matrix<N>::identity() + a.S * z.J);
-  const Matrix<N> MF = M * a.F, FM = z.F * M;
-  return {z.F * MF, symmetric(FM * a.S * z.F.T()) + z.S, symmetric(MF.T() * z.J * a.F) + a.J,
-          FM * (a.b + a.S * z.eta) + z.b, MF.T() * (z.eta - z.J * a.b) + a.eta};
+  return extend(condition(a, z.J, z.eta), z.F, z.S, z.b);
 }
 
 template <int N>
-RFLS_INLINE Element<N> append(const Element<N>& e, const Sample<N>& s) {
-  return combine<N>({s.A * e.F, s.A * e.S * s.A.T() + s.Q, e.J, s.A * e.b + s.u, e.eta},
-                    {Matrix<N>::identity(), {}, s.J, {}, s.eta});
+inline Element<N> append(const Element<N>& e, const Sample<N>& s) {
+  return condition(extend(e, s.A, s.Q, s.u), s.J, s.eta);
 }
 
 template <int N>
-RFLS_INLINE Element<N> prepend(const Sample<N>& s, const Element<N>& e) {
-  return combine<N>({s.A, s.Q, {}, s.u, {}}, {e.F, e.S, e.J + s.J, e.b, e.eta + s.eta});
+inline Element<N> prepend(const Sample<N>& s, const Element<N>& e) {
+  return extend(condition<N>({s.A, s.Q, {}, s.u, {}}, e.J + s.J, e.eta + s.eta), e.F, e.S, e.b);
 }
 
 // Move the tail over a sample: Ω ← (Q + A Ω⁻¹Aᵀ)⁻¹ + J. Any of Ω, A and Q may be all but singular,
 // so none is inverted: the result is a block of the inverse of [Ω Aᵀ; A −Q]. `V`, the covariance
 // of the oldest state, gives the scale of each row.
 template <int N>
-inline Tail<N> advance(const Tail<N>& tail, const Sample<N>& s, const Matrix<N>& V) {
+RFLS_CALLED Tail<N> advance(const Tail<N>& tail, const Sample<N>& s, const Matrix<N>& V) {
   Matrix<2 * N, 3 * N + 1> system{};
   system.place(tail.Omega, 0, 0);
   system.place(s.A.T(), 0, N);
@@ -81,6 +93,11 @@ inline Tail<N> advance(const Tail<N>& tail, const Sample<N>& s, const Matrix<N>&
     next.omega.at[i][0] = solution.at[i][N];
   }
   return {symmetric(next.Omega) + s.J, next.omega + s.eta};
+}
+
+template <int N>
+inline Matrix<N> inverse_of_sum(const Matrix<N>& a, const Matrix<N>& b) {
+  return symmetric(inverse(a + b));
 }
 
 // Copy a smaller model's part into a larger one's, from state `i` on.
@@ -115,12 +132,12 @@ class Window {
   double theta = 0;
 
   // States past the first `states` are padding, which takes no part in θ.
-  explicit Window(int lag, int states = N * K)
+  RFLS_RARE explicit Window(int lag, int states = N * K)
       : lag_(lag), states_(states), samples_(lag), suffixes_(lag) {}
 
-  void reset(const Each<Gaussian>& prior) {
+  RFLS_RARE void reset(const Each<Gaussian>& prior) {
     for (int k = 0; k < K; ++k) {
-      const Matrix<N> information = symmetric(inverse(prior[k].covariance));
+      const Matrix<N> information = inverse_of_sum(prior[k].covariance, {});
       tail_[k] = {information, information * prior[k].mean};
       back_[k] = Element<N>::empty();
     }
@@ -156,7 +173,7 @@ class Window {
   }
 
   // Whether the arithmetic held.
-  bool sound() const {
+  RFLS_CALLED bool sound() const {
     for (int k = 0; k < K; ++k)
       for (const Gaussian<N>* state : {&oldest[k], &latest[k]})
         if (!positive_definite(state->covariance) || !finite(state->mean)) return false;
@@ -165,7 +182,7 @@ class Window {
 
   // Continue a window of the same lag whose independent models are the blocks of this one.
   template <int M, int Blocks>
-  void join(const Window<M, Blocks>& parts) {
+  RFLS_RARE void join(const Window<M, Blocks>& parts) {
     static_assert(K == 1 && N == M * Blocks);
     lag_ = parts.lag_, head_ = parts.head_, size_ = parts.size_, front_size_ = parts.front_size_;
     started_ = parts.started_, delivered_ = parts.delivered_, root_ = parts.root_;
@@ -210,19 +227,21 @@ class Window {
   void estimate(double tolerance) {
     Each<Element> product = back_;
     double spectrum[N * K];
+    RFLS_ROLLED
     for (int k = 0; k < K; ++k) {
       if (front_size_) product[k] = combine(suffixes_[head_][k], back_[k]);
-      nominal[k] = symmetric(inverse(tail_[k].Omega + product[k].J));
+      nominal[k] = inverse_of_sum(tail_[k].Omega, product[k].J);
       oldest[k] = {nominal[k], nominal[k] * (tail_[k].omega + product[k].eta)};
       if (tolerance > 0) eigenvalues(nominal[k], spectrum + k * N);
     }
     theta = tolerance > 0 ? solve_theta(spectrum, states_, tolerance, root_) : 0;
+    RFLS_ROLLED
     for (int k = 0; k < K; ++k) {
       const Element<N>& e = product[k];
       if (theta > 0) {
         for (int i = 0; i < N && i < states_; ++i) tail_[k].Omega.at[i][i] -= theta;
         tail_[k].omega = tail_[k].omega - theta * oldest[k].mean;
-        oldest[k].covariance = symmetric(inverse(tail_[k].Omega + e.J));
+        oldest[k].covariance = inverse_of_sum(tail_[k].Omega, e.J);
       }
       latest[k] = {symmetric(e.F * oldest[k].covariance * e.F.T()) + e.S,
                    e.F * oldest[k].mean + e.b};

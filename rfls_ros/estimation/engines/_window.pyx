@@ -16,12 +16,18 @@ cdef extern from "rfls_ros/estimation/engines/_general.hpp" namespace "rfls" nog
 
     General* make_general(int, int) except +
 
+cdef extern from "rfls_ros/estimation/engines/_buffer.hpp" namespace "rfls":
+    const double* readable(object, Py_ssize_t, Py_ssize_t) except +
+    double* writable(object, Py_ssize_t, Py_ssize_t, Py_ssize_t) except +
+
 MAX_STATES = kMaxStates
 
 
-cdef require(bint condition):
-    if not condition:
-        raise ValueError("an array does not fit the window")
+cdef struct Output:  # the columns of a stacked `Estimate`
+    double* mean
+    double* nominal
+    double* least_favorable
+    double* theta
 
 
 cdef class Core:
@@ -30,13 +36,12 @@ cdef class Core:
     cdef General* window
     cdef Py_ssize_t n
 
-    def __cinit__(self, const double[::1] mean not None,
-                  const double[:, ::1] covariance not None, int lag):
-        self.n = mean.shape[0]
-        require(1 <= self.n <= kMaxStates and lag >= 1)
-        require(covariance.shape[0] == covariance.shape[1] == self.n)
+    def __cinit__(self, mean, covariance, int lag):
+        self.n = len(mean)
+        if not (1 <= self.n <= kMaxStates and lag >= 1):
+            raise ValueError("the size or the lag does not fit the compiled engine")
         self.window = make_general(self.n, lag)
-        self.window.reset(&mean[0], &covariance[0, 0])
+        self.window.reset(readable(mean, self.n, 0), readable(covariance, self.n, self.n))
 
     def __dealloc__(self):
         del self.window
@@ -45,46 +50,47 @@ cdef class Core:
     def pending(self):
         return self.window.pending()
 
-    def run(self, const double[:, ::1] J not None, const double[:, ::1] etas not None,
-            const double[::1] tolerances not None, const double[:, ::1] A not None,
-            const double[:, ::1] Q not None, const double[:, ::1] inputs not None,
-            double[:, ::1] means not None, double[:, :, ::1] nominal not None,
-            double[:, :, ::1] least_favorable not None, double[::1] thetas not None):
+    def run(self, J, etas, tolerances, A, Q, inputs, *out):
         """Take one sample for each row of `etas`; return how many estimates were written."""
-        cdef Py_ssize_t t, written = 0, count = etas.shape[0]
-        require(J.shape[0] == J.shape[1] == A.shape[0] == A.shape[1] == self.n)
-        require(Q.shape[0] == Q.shape[1] == etas.shape[1] == inputs.shape[1] == self.n)
-        require(tolerances.shape[0] == inputs.shape[0] == count)
-        self.check_room(means, nominal, least_favorable, thetas, count)
+        cdef Py_ssize_t t, written = 0, count = len(etas), n = self.n
+        cdef const double* information = readable(J, n, n)
+        cdef const double* eta = readable(etas, count, n)
+        cdef const double* c = readable(tolerances, count, 0)
+        cdef const double* move = readable(A, n, n)
+        cdef const double* noise = readable(Q, n, n)
+        cdef const double* u = readable(inputs, count, n)
+        cdef Output output = self.room(out, count)
         for t in range(count):
-            if self.window.update(&J[0, 0], &etas[t, 0], tolerances[t], &A[0, 0], &Q[0, 0],
-                                  &inputs[t, 0]):
-                thetas[written] = self.window.oldest(
-                    &means[written, 0], &nominal[written, 0, 0], &least_favorable[written, 0, 0])
+            if self.window.update(information, eta + t * n, c[t], move, noise, u + t * n):
+                self.write(output, written)
                 written += 1
             if not self.window.sound():
                 raise FloatingPointError
         return written
 
-    def flush(self, double[:, ::1] means not None, double[:, :, ::1] nominal not None,
-              double[:, :, ::1] least_favorable not None, double[::1] thetas not None):
+    def flush(self, *out):
         """Write the pending estimates."""
         cdef Py_ssize_t t, count = self.window.pending()
-        self.check_room(means, nominal, least_favorable, thetas, count)
+        cdef Output output = self.room(out, count)
         for t in range(count):
             self.window.flush_one()
             if not self.window.sound():
                 raise FloatingPointError
-            thetas[t] = self.window.oldest(
-                &means[t, 0], &nominal[t, 0, 0], &least_favorable[t, 0, 0])
+            self.write(output, t)
 
-    def latest(self, double[::1] mean not None, double[:, ::1] covariance not None):
-        require(mean.shape[0] == covariance.shape[0] == covariance.shape[1] == self.n)
-        self.window.latest(&mean[0], &covariance[0, 0])
+    def latest(self, mean, covariance):
+        self.window.latest(writable(mean, self.n, 0, 0), writable(covariance, self.n, self.n, 0))
 
-    cdef check_room(self, double[:, ::1] means, double[:, :, ::1] nominal,
-                    double[:, :, ::1] least_favorable, double[::1] thetas, Py_ssize_t count):
-        require(means.shape[1] == nominal.shape[1] == nominal.shape[2] == self.n)
-        require(least_favorable.shape[1] == least_favorable.shape[2] == self.n)
-        require(means.shape[0] == nominal.shape[0] == least_favorable.shape[0] == thetas.shape[0])
-        require(count <= means.shape[0])
+    cdef Output room(self, tuple out, Py_ssize_t count) except *:
+        cdef Output output
+        output.mean = writable(out[0], count, self.n, 0)
+        output.nominal = writable(out[1], count, self.n, self.n)
+        output.least_favorable = writable(out[2], count, self.n, self.n)
+        output.theta = writable(out[3], count, 0, 0)
+        return output
+
+    cdef void write(self, Output output, Py_ssize_t row):
+        cdef Py_ssize_t n = self.n
+        output.theta[row] = self.window.oldest(
+            output.mean + row * n, output.nominal + row * n * n,
+            output.least_favorable + row * n * n)
