@@ -80,6 +80,9 @@
       enabled: false
       # With targets.enabled: detections carry no identity, and the tracker gives them one.
       associate: false
+      # With targets.associate, the fewest detections that confirm a track; in clutter it takes
+      # more.
+      min_hits: 4
       # Seconds unseen after which a target is flushed and dropped.
       timeout: 5.0
       # Most targets at one time; measurements of further ones are dropped.

@@ -113,6 +113,9 @@ _ALL = (
     Definition("targets.associate", "boolean", False,
                "With targets.enabled: detections carry no identity, and the tracker gives them "
                "one."),
+    Definition("targets.min_hits", "integer", 4,
+               "With targets.associate, the fewest detections that confirm a track; in clutter it "
+               "takes more.", (1, 32), live=True),
     Definition("targets.timeout", "number", 5.0,
                "Seconds unseen after which a target is flushed and dropped.",
                (1e-3, 1e6), live=True),

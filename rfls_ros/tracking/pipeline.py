@@ -53,6 +53,7 @@ class Pipeline:
         self.on_step: Callable[[str], None] | None = None
         self.on_scan: Callable[[int, list[State]], None] | None = None
         self._buffer = TransformBuffer()
+        self._abandoned: list[tuple[LocalFrame, int]] = []  # origins, and the estimates until then
         self._intake = Intake(parameters, self.counters, max_stamp)
         self._start_anew()
 
@@ -121,11 +122,6 @@ class Pipeline:
         if self._transformer is None:
             return []
         return self._flow(transforms, self._stages[self._stages.index(self._transformer) :])
-
-    @property
-    def needed_edges(self) -> frozenset[str] | None:
-        """The child frames of the TF edges in use; None while any edge may be needed."""
-        return self._transformer.needed_edges if self._transformer else frozenset()
 
     @property
     def awaits_transforms(self) -> bool:
@@ -240,21 +236,23 @@ class Pipeline:
         return join_tracks(gather(pieces, *shape, keyed=self.keyed))
 
     def label(self, track: Track) -> Track:
-        """Add the frames, the counts so far and, for GPS input, latitude and longitude."""
-        local = self.local_frame
+        """Add to the newest estimates the frames, the counts and any latitude and longitude."""
+        geodetic = None
+        if self.local_frame:
+            geodetic = self.local_frame.to_geodetic(track.positions, track.measurements)
+            for old, until in reversed(self._abandoned):
+                rows = slice(max(until - self.counters.counts["estimates"] + len(track), 0))
+                geodetic[rows] = old.to_geodetic(track.positions[rows], track.measurements[rows])
         return replace(
-            track,
-            frame=self.frame,
-            fix_frame=self.fix_frame,
-            geodetic=local.to_geodetic(track.positions, track.measurements) if local else None,
-            counts=self.counts,
+            track, frame=self.frame, fix_frame=self.fix_frame, geodetic=geodetic, counts=self.counts
         )
 
     def _abandon_origin(self) -> None:
         """Discard the track so far; the next fix is the origin."""
-        stale = self._owners.pending
-        self.counters.report("false_origin", count=stale)
+        self.counters.report("false_origin", count=self._owners.pending)
         self._owners.discard()
+        if self.local_frame:
+            self._abandoned.append((self.local_frame, self.counters.counts["estimates"]))
         self._intake.local_frame = None
 
     def _stepped(self, key: str) -> None:

@@ -1,10 +1,11 @@
 """The order of one target's stamps: repeats, late and future messages, gaps and loops."""
 
 from collections import deque
+from typing import Any
 
 from rfls_ros.parameters.values import MAX_SENSORS
 from rfls_ros.tracking.counters import Counters
-from rfls_ros.tracking.measurements import Sample, Samples
+from rfls_ros.tracking.measurements import Sample, Samples, Scan, size_of
 
 _HISTORY = 9  # the accepted stamps that give the usual interval
 _SECOND = 1_000_000_000
@@ -15,23 +16,25 @@ _REWIND_RUN = 5  # and is one when this many samples in a row follow it
 _MAX_AT_ONE_STAMP = 64
 _CROWD = 4  # one sensor's positions at one stamp that are worth a warning
 
-Event = Sample | str  # a sample to use, or the cause that ends the track
+_Item = Sample | Scan
+Event = Any  # a sample or scan to use, or as text the cause that ends the track
 
 
 class Timeline:
-    """One stamp cannot tell a glitch from a gap or a loop, so a doubtful sample awaits the next."""
+    """One stamp cannot tell a glitch from a gap or a loop, so a doubtful item awaits the next."""
 
     def __init__(self, counters: Counters, dimensions: int, max_gap: int) -> None:
         self._counters, self._d, self.max_gap = counters, dimensions, max_gap
-        self._ahead: Sample | None = None
-        self._behind: list[Sample] = []
+        self._ahead: _Item | None = None
+        self._behind: list[_Item] = []
         self._forget()
 
     @property
     def waiting(self) -> int:
-        return len(self._behind) + (self._ahead is not None)
+        ahead = size_of(self._ahead) if self._ahead else 0
+        return ahead + sum(map(size_of, self._behind))
 
-    def push(self, sample: Sample) -> list[Event]:
+    def push(self, sample: _Item) -> list[Event]:
         """Return what may now be used, in order."""
         if not self._stamps:
             return self._accept(sample)
@@ -70,7 +73,7 @@ class Timeline:
             else:
                 self._accept(sample)
 
-    def _accept(self, sample: Sample) -> list[Event]:
+    def _accept(self, sample: _Item) -> list[Event]:
         """Record a sample as used."""
         if not self._stamps:
             self._start = sample.stamp
@@ -83,7 +86,7 @@ class Timeline:
         self._stamps: deque[int] = deque(maxlen=_HISTORY)
         self._reached: dict[int, int] = {}  # by sensor
 
-    def _is_believable(self, sample: Sample, step: int) -> bool:
+    def _is_believable(self, sample: _Item, step: int) -> bool:
         before = self._at_last[-1].received
         if sample.received is not None and before is not None:
             silence = sample.received - before
@@ -93,7 +96,7 @@ class Timeline:
         usual = (self._stamps[-1] - self._stamps[0]) / intervals if intervals else _NEAR
         return step <= min(_USUAL_INTERVALS * usual, self.max_gap)
 
-    def _advance(self, sample: Sample) -> list[Event]:
+    def _advance(self, sample: _Item) -> list[Event]:
         if sample.stamp - self._stamps[-1] <= self.max_gap:
             return self._accept(sample)
         self._forget()
@@ -105,10 +108,10 @@ class Timeline:
 
     def _drop_ahead(self) -> None:
         if self._ahead:
-            self._counters.report("future", self._offset(self._ahead))
+            self._counters.report("future", self._offset(self._ahead), size_of(self._ahead))
             self._ahead = None
 
-    def _push_repeat(self, sample: Sample) -> list[Event]:
+    def _push_repeat(self, sample: _Item) -> list[Event]:
         if self._is_copy(sample, self._at_last):
             return []
         self._at_last = [*self._at_last[-_MAX_AT_ONE_STAMP:], sample]
@@ -116,16 +119,20 @@ class Timeline:
             self._counters.report("crowded_stamp", f"at {sample.stamp / 1e9:.3f} s")
         return [sample]
 
-    def _is_copy(self, sample: Sample, others: list[Sample]) -> bool:
+    def _is_copy(self, sample: _Item, others: list[_Item]) -> bool:
         """Whether it repeats one of these samples of its stamp; if so, it is counted."""
-        position = tuple(sample.position[: self._d])
+        positions = self._positions(sample)
         for other in others:
-            if other.sensor == sample.sensor and tuple(other.position[: self._d]) == position:
-                self._counters.report("duplicate")
+            if other.sensor == sample.sensor and self._positions(other) == positions:
+                self._counters.report("duplicate", count=size_of(sample))
                 return True
         return False
 
-    def _push_behind(self, sample: Sample) -> list[Event]:
+    def _positions(self, item: _Item) -> list[tuple[float, ...]]:
+        samples = item.detections if isinstance(item, Scan) else [item]
+        return [tuple(sample.position[: self._d]) for sample in samples]
+
+    def _push_behind(self, sample: _Item) -> list[Event]:
         if self._behind and sample.stamp < self._behind[-1].stamp:
             self._drop_behind()
         if not self._behind:
@@ -133,7 +140,7 @@ class Timeline:
             went_back = sample.stamp < self._reached.get(sample.sensor, sample.stamp)
             far = self._stamps[-1] - sample.stamp > _REWIND or sample.stamp <= self._start
             if not (went_back and far):
-                self._counters.report("late", self._offset(sample))
+                self._counters.report("late", self._offset(sample), size_of(sample))
                 return []
         self._behind.append(sample)
         if len(self._behind) < _REWIND_RUN:
@@ -146,8 +153,9 @@ class Timeline:
 
     def _drop_behind(self) -> None:
         if self._behind:
-            self._counters.report("late", self._offset(self._behind[0]), len(self._behind))
+            count = sum(map(size_of, self._behind))
+            self._counters.report("late", self._offset(self._behind[0]), count)
             self._behind = []
 
-    def _offset(self, sample: Sample) -> str:
+    def _offset(self, sample: _Item) -> str:
         return f"{(sample.stamp - self._stamps[-1]) / 1e9:+.3f} s from the last one used"

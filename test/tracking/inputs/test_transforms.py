@@ -14,8 +14,6 @@ from rfls_ros.tracking.pipeline import Pipeline
 from test.robot import SEEN, scene
 from test.streams import EPOCH, SECOND, assert_same, events, stream, track
 
-STILL = (0, 0, 0, 1)
-
 
 def in_arrival_order(transforms, rows):
     return sorted([*transforms, *rows], key=lambda item: item.received)
@@ -40,7 +38,6 @@ def test_a_batch_is_interleaved_with_its_transforms():
     pipeline = Pipeline(Parameters(SEEN), print, strict=True)
     first = take_batch(pipeline, replace(batch, transforms=transforms))
     assert_same(pipeline.gather([first, *pipeline.flush()]), track(in_map), atol=1e-9)
-    assert pipeline.needed_edges is None  # after the flush, until the next measurement
 
 
 def test_a_message_s_covariance_is_rotated_and_a_planar_one_serves():
@@ -55,11 +52,10 @@ def test_a_message_s_covariance_is_rotated_and_a_planar_one_serves():
 def test_a_transform_later_than_the_timeout_is_counted_and_named():
     transforms, seen, _ = scene(late=0.7)
     rows, warnings = in_arrival_order(transforms, seen), []
-    assert events(track(rows, SEEN, warnings)) == {"no_transform": 120}
+    assert events(track(rows, SEEN)) == {"no_transform": 120}
     assert events(track(rows, SEEN | {"transforms.timeout": 0.8})) == {}
-    warnings.clear()
-    track([row for row in rows if row not in transforms[30:]][:4] + [transforms[2]], SEEN, warnings)
-    assert "the link 'odom' → 'base' is known from -0.093 s" in warnings[0]
+    track([*transforms[:5], seen[0]], SEEN, warnings)
+    assert "the link 'odom' → 'base' is known from -0.093 s to -0.026 s" in warnings[0]
 
 
 def test_a_missing_link_is_named_when_the_time_is_up():
@@ -68,17 +64,9 @@ def test_a_missing_link_is_named_when_the_time_is_up():
     pipeline = Pipeline(Parameters(SEEN), warnings.append)
     pipeline.take_transforms(transforms[1:])
     assert pipeline.take(seen[0]) == pipeline.tick(EPOCH + SECOND // 3) == []
-    assert pipeline.awaits_transforms and pipeline.needed_edges is None
+    assert pipeline.awaits_transforms
     pipeline.tick(EPOCH + SECOND)
     assert pipeline.counts["no_transform"] == 1 and "links 'odom' and 'map'" in warnings[0]
-
-
-def test_only_the_edges_in_use_are_needed():
-    transforms, seen, _ = scene()
-    pipeline = Pipeline(Parameters(SEEN), print)
-    pipeline.take_transforms([*transforms, Transform(EPOCH, "base", "wheel", (0, 0, 0), STILL)])
-    pipeline.take(seen[0])
-    assert pipeline.needed_edges == {"optical", "base", "odom"}
 
 
 @pytest.mark.parametrize("count", [60, 300])

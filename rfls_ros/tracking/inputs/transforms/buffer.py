@@ -14,11 +14,7 @@ _REWIND = 1_000_000_000
 
 
 class MissingLinkError(Exception):
-    """Two frames cannot be related at a stamp. `linked` says that only the time is lacking."""
-
-    def __init__(self, message: str, *, linked: bool) -> None:
-        super().__init__(message)
-        self.linked = linked
+    """Two frames cannot be related at a stamp."""
 
 
 class _Link(NamedTuple):
@@ -30,7 +26,7 @@ class _Edge:
     """One child frame's links to its parent, by stamp."""
 
     def __init__(self, *, static: bool) -> None:
-        self.static = static
+        self.static, self.is_used = static, False
         self.stamps: list[int] = []
         self.links: list[_Link] = []
         self._behind: tuple[int, _Link] | None = None  # the last one, if it may begin a loop
@@ -59,6 +55,7 @@ class _Edge:
 
     def at(self, stamp: int) -> _Link | None:
         """Never extrapolates."""
+        self.is_used = True
         if self.static:
             return self.links[0]
         if not self.stamps[0] <= stamp <= self.stamps[-1]:
@@ -78,10 +75,7 @@ class _Edge:
 
 
 class TransformBuffer:
-    """`used` holds the child frames of the edges that lookups have gone through."""
-
     def __init__(self) -> None:
-        self.used: frozenset[str] = frozenset()
         self._edges: dict[str, _Edge] = {}
         self._samples = 0
 
@@ -111,9 +105,6 @@ class TransformBuffer:
         common = next(reversed(down))
         if common not in up:
             raise self._missing(source, target, stamp, next(reversed(up)), common)
-        children = [*list(up)[: list(up).index(common)], *list(down)[:-1]]
-        if not self.used.issuperset(children):
-            self.used = frozenset(children).union(self.used if len(self.used) < MAX_EDGES else ())
         return up[common] if common == target else down[common].inverse().after(up[common])
 
     def _ancestors(self, frame: str, stamp: int, until: dict[str, Pose]) -> dict[str, Pose]:
@@ -133,7 +124,6 @@ class TransformBuffer:
             return MissingLinkError(
                 f"nothing links {roots[0]} and {roots[1]}, so {source!r:.80} cannot be brought "
                 f"into {target!r:.80}; publish that link on /tf or /tf_static",
-                linked=False,
             )
         child = tops[tops[0] in ways[1]]
         edge = self._edges[child]
@@ -141,7 +131,6 @@ class TransformBuffer:
         return MissingLinkError(
             f"the link {edge.links[-1].parent!r:.80} → {child!r:.80} is known from {first:+.3f} s "
             f"to {last:+.3f} s of the stamp; check the clocks, or raise transforms.timeout",
-            linked=True,
         )
 
     def _way_up(self, frame: str) -> list[str]:
@@ -154,6 +143,6 @@ class TransformBuffer:
     def _make_room(self) -> None:
         """Drop half of the edges: first those never used, and of those the moving ones."""
         edges = self._edges
-        ranked = sorted(edges, key=lambda child: (child in self.used, edges[child].static))
+        ranked = sorted(edges, key=lambda child: (edges[child].is_used, edges[child].static))
         self._edges = {child: edges[child] for child in ranked[len(ranked) // 2 :]}
         self._samples = sum(len(edge.stamps) for edge in self._edges.values())

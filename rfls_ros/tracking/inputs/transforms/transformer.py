@@ -24,7 +24,6 @@ class Transformer(Stage):
         self._frame, self._d = parameters["frame"].lstrip("/"), parameters["dimensions"]
         self._waiting: deque[Sample | Scan] = deque()
         self._pending = 0
-        self._is_linked = False
         self.configure(parameters)
 
     def configure(self, parameters: Parameters) -> None:
@@ -37,10 +36,6 @@ class Transformer(Stage):
     @property
     def waiting_since(self) -> int | None:
         return self._waiting[0].received if self._waiting else None
-
-    @property
-    def needed_edges(self) -> frozenset[str] | None:
-        return self._buffer.used if self._is_linked else None
 
     def push(self, item: Sample | Scan | Transform) -> list[Sample | Scan]:
         if isinstance(item, Transform):
@@ -57,7 +52,6 @@ class Transformer(Stage):
             try:
                 ready.append(self._placed(item))
             except MissingLinkError as error:
-                self._is_linked &= error.linked
                 full = max(self._pending, len(self._waiting)) > MAX_WAITING
                 if not (now is None or full or abs(now - _arrival(item)) > self._timeout):
                     break
@@ -95,7 +89,6 @@ class Transformer(Stage):
             if frame := sample.frame:
                 if frame not in poses:
                     poses[frame] = self._buffer.lookup(self._frame, frame, sample.stamp)
-                    self._is_linked = True
                 pose, orientation = poses[frame], sample.position[3:]
                 position = pose.apply(sample.position)
                 if orientation:
