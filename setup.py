@@ -54,6 +54,7 @@ setup(
     ext_modules=[
         extension("rfls_ros.estimation.engines._window"),
         extension("rfls_ros.tracking.kernel._kernel"),
+        extension("rfls_ros.tracking.targets.association._matcher"),
     ],
     data_files=[
         ("share/ament_index/resource_index/packages", ["resource/rfls"]),

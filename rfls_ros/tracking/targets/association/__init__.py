@@ -1,0 +1,1 @@
+"""Giving unlabelled detections an identity, with the lag as hindsight."""
