@@ -8,6 +8,7 @@ from rfls_ros.estimation.arrays import Integers
 from rfls_ros.tracking.measurements import Samples
 from rfls_ros.tracking.stage import SHORTEST_RUN, stretches
 from rfls_ros.tracking.targets.target import Target
+from rfls_ros.tracking.targets.timeline import beyond_doubt
 from rfls_ros.tracking.track import State, Track
 
 Piece = tuple[Integers | int, Track | State]  # estimates, after the rows that completed them
@@ -17,12 +18,8 @@ def feed(
     target: Target, samples: Samples, lag: int, max_gap: int, note: Callable[[int, bool], None]
 ) -> Iterator[Piece]:
     """`note` is told the row that the target is about to take, or (true) has just taken."""
-    # A row is safe when the next follows it in time, which settles any doubt about its stamp.
-    steps = np.diff(samples.stamps)
-    in_order = (steps > 0) | ((steps == 0) & (np.diff(samples.sensors) > 0))
-    safe = np.append(in_order & (steps <= max_gap), False)
     # A run costs O(lag) to begin and end.
-    for rows, is_safe in stretches(safe, max(SHORTEST_RUN, lag // 8)):
+    for rows, is_safe in stretches(beyond_doubt(samples, max_gap), max(SHORTEST_RUN, lag // 8)):
         row = rows.start
         while row < rows.stop:
             taken = 0

@@ -3,6 +3,9 @@
 from collections import deque
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from rfls_ros.parameters.values import MAX_SENSORS
 from rfls_ros.tracking.counters import Counters
 from rfls_ros.tracking.measurements import Sample, Samples, Scan, size_of
@@ -18,6 +21,19 @@ _CROWD = 4  # one sensor's positions at one stamp that are worth a warning
 
 _Item = Sample | Scan
 Event = Any  # a sample or scan to use, or as text the cause that ends the track
+
+
+def beyond_doubt(samples: Samples, max_gap: int) -> NDArray[np.bool_]:
+    """The rows that a timeline would use at once, if it had used the one before."""
+    stamps, span = samples.stamps, _HISTORY - 1
+    steps = np.diff(stamps, prepend=stamps[:1])
+    in_order = (steps > 0) | ((steps == 0) & (np.diff(samples.sensors, prepend=MAX_SENSORS) > 0))
+    usual = np.zeros(len(stamps))
+    usual[_HISTORY:] = (stamps[span:-1] - stamps[:-_HISTORY]) / span
+    believed = in_order & (
+        steps <= np.minimum(np.maximum(_NEAR, _USUAL_INTERVALS * usual), max_gap)
+    )
+    return believed & np.append(in_order[1:], False)  # whatever its past, the next confirms it
 
 
 class Timeline:
