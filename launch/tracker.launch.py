@@ -1,67 +1,66 @@
 """Start the tracker; optionally play a recording to it, and open RViz."""
 
+import json
+import sys
+import tempfile
 from pathlib import Path
+from typing import Any
 
 from ament_index_python.packages import get_package_share_directory
 from launch import Action, LaunchContext, LaunchDescription
-from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
+from launch.actions import DeclareLaunchArgument, GroupAction, OpaqueFunction, Shutdown
 from launch.conditions import IfCondition
 from launch.events.process import ProcessExited
-from launch.substitutions import LaunchConfiguration
+from launch.logging import get_logger
 from launch_ros.actions import Node
-from launch_ros.parameter_descriptions import ParameterValue
+from launch_ros.utilities import make_namespace_absolute, prefix_namespace
+
+from rfls_ros.parameters.sections import NODE_NAME
+from rfls_ros.ros.launch_arguments import ARGUMENTS, given_parameters, ignored, with_auto
 
 CONFIG = Path(get_package_share_directory("rfls")) / "config"
-NAME = "rfls_tracker"
-ARGUMENTS = {
-    "params_file": (str(CONFIG / "tracker.yaml"), "The tracker's parameter file."),
-    "topic": ("", "The position topic; empty takes measurement.topic from the file."),
-    "namespace": ("", "The namespace of the tracker and of its relative topics."),
-    "use_sim_time": ("false", "Take receive times from /clock."),
-    "bag": ("", "A bag, CSV or TUM file to play to the tracker, which is flushed at the end."),
-    "rate": ("1.0", "How many times its recorded pace to play it at."),
-    "rviz": ("false", "Open RViz on the path and the markers."),
-}
 
 
 def generate_launch_description() -> LaunchDescription:
+    defaults = {"params_file": str(CONFIG / "tracker.yaml")}
     declared = [
-        DeclareLaunchArgument(name, default_value=default, description=description)
-        for name, (default, description) in ARGUMENTS.items()
+        DeclareLaunchArgument(name, default_value=defaults.get(name, default), description=text)
+        for name, (default, text) in ARGUMENTS.items()
     ]
-    return LaunchDescription([*declared, OpaqueFunction(function=_nodes)])
+    # In a group, so that a parent's `frame` or `lag` does not take our empty default.
+    return LaunchDescription([GroupAction([*declared, OpaqueFunction(function=_nodes)])])
 
 
 def _nodes(context: LaunchContext) -> list[Action]:
-    given = {name: LaunchConfiguration(name).perform(context) for name in ARGUMENTS}
+    given, logger = context.launch_configurations, get_logger(NODE_NAME)
+
+    def is_true(name: str) -> bool:
+        return IfCondition(given[name]).evaluate(context)
+
+    for fault in ignored(given, included="rfls" not in sys.argv):
+        logger.warning(f"ignored: {fault}")
     params_file = Path(given["params_file"]).expanduser()
     if not params_file.is_file():  # launch_ros would warn, and run with the defaults
         raise FileNotFoundError(f"params_file {params_file} does not exist")
-    clock = {}
-    if IfCondition(LaunchConfiguration("use_sim_time")).evaluate(context):
-        clock["use_sim_time"] = True
-    topic = {}
-    if given["topic"]:
-        topic["measurement.topic"] = ParameterValue(given["topic"], value_type=str)
+    values = given_parameters(given)
+    if is_true("auto"):
+        namespace = prefix_namespace(given.get("ros_namespace"), given["namespace"])
+        name = make_namespace_absolute(prefix_namespace(namespace, NODE_NAME))
+        values = with_auto(values, params_file, name)
+    clock = {"use_sim_time": is_true("use_sim_time")} if given["use_sim_time"] else {}
+    files = [params_file]
+    if values := values | clock:
+        logger.info("set by arguments: " + " ".join(f"{n}:={v}" for n, v in values.items()))
+        files.append(_parameter_file(values))
     shared = {"namespace": given["namespace"], "output": "screen"}
-    nodes = [
-        Node(
-            package="rfls",
-            executable="tracker_node",
-            name=NAME,
-            parameters=[str(params_file), clock | topic],
-            **shared,
-        )
-    ]
+    ours = {"package": "rfls", "on_exit": _on_exit if given["bag"] else None, **shared}
+    nodes = [Node(executable="tracker_node", name=NODE_NAME, parameters=files, **ours)]
     if given["bag"]:
         bag = str(Path(given["bag"]).expanduser().absolute())
         # A subscriber that is already running may take one DDS announcement period to be found.
-        words = ["play", bag, f"--rate={given['rate']}", f"--tracker={NAME}", "--delay=3"]
-        player = Node(
-            package="rfls", executable="rfls", arguments=words, on_exit=_on_played, **shared
-        )
-        nodes.append(player)
-    if IfCondition(LaunchConfiguration("rviz")).evaluate(context):
+        words = ["play", bag, f"--rate={given['rate']}", f"--tracker={NODE_NAME}", "--delay=3"]
+        nodes.append(Node(executable="rfls", arguments=words, **ours))
+    if is_true("rviz"):
         layout = ["-d", str(CONFIG / "tracker.rviz")]
         rviz = {"package": "rviz2", "executable": "rviz2", "arguments": layout}
         # First, so that nothing has been started if it is not installed.
@@ -69,6 +68,18 @@ def _nodes(context: LaunchContext) -> list[Action]:
     return nodes
 
 
-def _on_played(event: ProcessExited, context: LaunchContext) -> Action | None:
+def _parameter_file(values: dict[str, Any]) -> Path:
+    """launch_ros would write the texts `y` and `1e3` unquoted, and ROS read them as other types.
+
+    The key is one that no user writes. Under the same key as the user's file, ROS would merge the
+    two, and keep a number there against an `auto` here.
+    """
+    sections = {f"/**/**/{NODE_NAME}": {"ros__parameters": values}}
+    with tempfile.NamedTemporaryFile("wb", prefix="launch_params_", delete=False) as file:
+        file.write(json.dumps(sections, ensure_ascii=False).encode())
+    return Path(file.name)
+
+
+def _on_exit(event: ProcessExited, context: LaunchContext) -> Action | None:
     failed = event.returncode and not context.is_shutdown
     return Shutdown(reason="the recording could not be played") if failed else None

@@ -1,5 +1,6 @@
 """The launch file, where ROS's launch tools and a colcon build of this package are at hand."""
 
+import re
 import shutil
 import signal
 import subprocess
@@ -9,8 +10,11 @@ import pytest
 pytest.importorskip("launch_ros", reason="needs launch_ros, which the ROS wheels lack")
 
 from ament_index_python.packages import get_packages_with_prefixes
+from rcl_interfaces.srv import GetParameters
+from rclpy.parameter import parameter_value_to_python
 
 from rfls_ros.recordings.writer import write_measurements
+from test.conftest import ROOT
 from test.ros.harness import Remote, assert_equal
 from test.streams import circle, stream, track
 
@@ -19,21 +23,8 @@ pytestmark = pytest.mark.skipif(
     reason="needs the ros2 command and a sourced colcon build of rfls",
 )
 
-INCLUDER = """
-from launch import LaunchDescription
-from launch.actions import GroupAction, IncludeLaunchDescription
-from launch.launch_description_sources import PythonLaunchDescriptionSource
-from launch.substitutions import PathJoinSubstitution
-from launch_ros.substitutions import FindPackageShare
-
-def tracker(**arguments):
-    file = PathJoinSubstitution([FindPackageShare("rfls"), "launch", "tracker.launch.py"])
-    source = PythonLaunchDescriptionSource(file)
-    return GroupAction([IncludeLaunchDescription(source, launch_arguments=arguments.items())])
-
-def generate_launch_description():
-    return LaunchDescription([tracker(namespace="a", topic="/tag"), tracker(namespace="b")])
-"""
+OURS = "rfls", "tracker.launch.py"
+INCLUDER = re.findall(r"```python\n(.*?)```", (ROOT / "docs/launch.md").read_text("utf-8"), re.S)[0]
 
 
 def launch(ros, *words):
@@ -50,14 +41,51 @@ def test_a_bag_is_played_and_flushed(ros, tmp_path):
     parameters = "rfls_tracker: {ros__parameters: {lag: 150, measurement: {topic: a}}}"
     (tmp_path / "p.yaml").write_text(parameters)
     words = "bag:=bag", "topic:=b", "rate:=5", "params_file:=p.yaml"
-    tracker = Remote(ros, "/rfls_tracker", launch(ros, "rfls", "tracker.launch.py", *words))
+    tracker = Remote(ros, "/rfls_tracker", launch(ros, *OURS, *words))
     assert_equal(tracker.collect(200), track(stream(200), {"lag": 150}))
 
 
-def test_it_can_be_included_twice(ros, tmp_path):
+def test_a_bag_with_several_topics_names_the_argument_that_chooses(ros, tmp_path):
+    write_measurements(tmp_path / "bag", {"/a": circle(9)[:2], "/b": circle(9)[:2]})
+    process = launch(ros, *OURS, "bag:=bag")
+    ros.wait(lambda: process.poll() is not None)
+    assert "topic:=/a" in ros.log() and "--topic" not in ros.log()
+
+
+@pytest.mark.parametrize("keys", [("/**", "/a/rfls_tracker"), ("/a/rfls_tracker", "/**")])
+def test_arguments_win_over_auto_and_auto_over_the_file(ros, tmp_path, keys):
+    section = "{lag: 9, use_sim_time: true, max_gap: 7.0, sensors: {cam: {topic: c, variance: 2}}}"
+    lines = [f"{key}: {{ros__parameters: {section}}}" for key in keys]
+    lines += ["/b/rfls_tracker: {ros__parameters: {sensors: {other: {topic: o}}}}"]
+    (tmp_path / "p.yaml").write_text("\n".join(lines))
+    words = "params_file:=p.yaml namespace:=a auto:=true use_sim_time:=false lag:=5 tolerence:=0.01"
+    texts = "frame:=1e3 outputs.child_frame:=y measurement.variance:=[1,1e-6]"
+    tracker = Remote(ros, "/a/rfls_tracker", launch(ros, *OURS, *words.split(), *texts.split()))
+    learnt = "model.maneuver_", "measurement.drift_", "sensors.cam.", "sensors.cam.drift_"
+    expected = {f"{name}variance": "auto" for name in learnt} | {
+        "lag": 5,
+        "max_gap": 7,
+        "use_sim_time": False,
+        "frame": "1e3",
+        "outputs.child_frame": "y",
+        "measurement.variance": [1, 1e-6],
+    }
+    reply = tracker.call("get_parameters", GetParameters.Request(names=[*expected]), GetParameters)
+    assert list(map(parameter_value_to_python, reply.values)) == list(expected.values())
+    assert "'tolerence'; did you mean 'tolerance'?" in ros.log()
+
+
+def test_a_bad_value_starts_nothing(ros):
+    process = launch(ros, *OURS, "lag:=0")
+    assert ros.wait(process.poll) == 1
+    assert "lag is 0, but must be" in ros.log() and "process started" not in ros.log()
+
+
+def test_the_documented_include_takes_nothing_from_its_parent_or_its_sibling(ros, tmp_path):
     (tmp_path / "two.launch.py").write_text(INCLUDER)
-    process = launch(ros, "two.launch.py")
-    for name, topic, count in [("a", "/tag", 30), ("b", "/b/position", 40)]:
+    (tmp_path / "nav2.yaml").write_text("/**: {ros__parameters: {tolerance: 0.0}}")
+    process = launch(ros, "two.launch.py", "params_file:=nav2.yaml", "frame:=other", "lag:=2")
+    for name, lag in [("tag1", 5), ("tag2", 20)]:
         tracker = Remote(ros, f"/{name}/rfls_tracker", process)
-        ros.sensor(topic).send(stream(count))
-        assert_equal(tracker.finish(count), track(stream(count)))
+        ros.sensor(f"/uwb/{name}").send(stream(30))
+        assert_equal(tracker.finish(30), track(stream(30), {"lag": lag}))
