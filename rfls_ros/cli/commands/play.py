@@ -45,11 +45,6 @@ def run(arguments: argparse.Namespace) -> None:
         node = Node(f"rfls_player_{os.getpid()}", start_parameter_services=False)
         try:
             _play(node, arguments)
-        except InputError as error:
-            if not (arguments.tracker and arguments.ros_arguments):
-                raise
-            # Under ros2 launch, it is the launch argument that the user can set.
-            raise InputError(str(error).replace("--topic ", "topic:=")) from None
         finally:
             node.destroy_node()
 
@@ -62,7 +57,9 @@ def _play(node: "Node", arguments: argparse.Namespace) -> None:
     if tracker:
         _say(f"asking {tracker.name} for its topics")
     parameters = Parameters(tracker.topics() if tracker else {})
-    with open_input(arguments, parameters) as recording:
+    # Under ros2 launch, it is the launch argument that the user can set.
+    option = "topic:=" if tracker and arguments.ros_arguments else "--topic "
+    with open_input(arguments, parameters, option) as recording:
         topics = [sensor.topic for sensor in sensors_of(parameters)]
         if tracker:
             topics = [tracker.expand(topic) for topic in topics]
