@@ -2,13 +2,13 @@
 <?xml-model href="http://download.ros.org/schema/package_format3.xsd" schematypens="http://www.w3.org/2001/XMLSchema"?>
 <package format="3">
   <name>rfls</name>
-  <version>0.1.0</version>
+  <version>0.2.0</version>
   <description>Robust fixed-lag smoothing of position measurements, for ROS 2 and offline.</description>
   <maintainer email="maintainers@rfls.example">The rfls maintainers</maintainer>
   <license>Apache-2.0</license>
 
   <build_depend>cython3</build_depend>
-  <build_depend>g++</build_depend>
+  <build_depend>g++-static</build_depend>  <!-- rosdep's key for plain g++ -->
   <build_depend>python3-dev</build_depend>
   <build_depend>python3-setuptools</build_depend>
 
@@ -22,14 +22,21 @@
   <exec_depend>rcl_interfaces</exec_depend>
   <exec_depend>rclpy</exec_depend>
   <exec_depend>ros2launch</exec_depend>
+  <exec_depend>ros2run</exec_depend>
+  <exec_depend>rosgraph_msgs</exec_depend>
   <exec_depend>sensor_msgs</exec_depend>
   <exec_depend>std_msgs</exec_depend>
   <exec_depend>std_srvs</exec_depend>
-  <exec_depend>tf2_ros_py</exec_depend>
+  <exec_depend>tf2_msgs</exec_depend>
+  <exec_depend>vision_msgs</exec_depend>
   <exec_depend>visualization_msgs</exec_depend>
+  <exec_depend>liblz4</exec_depend>
+  <exec_depend>libzstd-dev</exec_depend>  <!-- rosdep's only key for libzstd -->
+  <exec_depend>python3-dateutil</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-pymap3d</exec_depend>
+  <exec_depend>python3-pynmea2</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
   <exec_depend>python3-tqdm</exec_depend>
   <exec_depend>python3-yaml</exec_depend>

@@ -29,15 +29,15 @@ def generators(prefix: str, further: str) -> list[str]:
     return ["cmake", "catkin_pkg", *(prefix + name for name in [*GENERATORS, further])]
 
 
-def extension(module: str) -> Extension:
+def extension(source: str) -> Extension:
     """Optional: without a compiler or Cython, the block engine stands in."""
     return Extension(
-        module,
-        [module.replace(".", "/") + ".pyx"],
+        source.removesuffix(".pyx").replace("/", "."),
+        [source],
         depends=files("rfls_ros/**/*.hpp"),
         include_dirs=["."],
         language="c++",
-        extra_compile_args=["-std=c++17", "-O3", "-g0", "-fno-math-errno"],
+        extra_compile_args=["-std=c++17", "-O3", "-g0", "-fno-math-errno", "-fvisibility=hidden"],
         optional=True,
     )
 
@@ -51,11 +51,7 @@ setup(
     packages=find_packages(include=["rfls_ros", "rfls_ros.*"]),
     package_data={"rfls_ros": ["py.typed"]},
     include_package_data=False,
-    ext_modules=[
-        extension("rfls_ros.estimation.engines._window"),
-        extension("rfls_ros.tracking.kernel._kernel"),
-        extension("rfls_ros.tracking.targets.association._matcher"),
-    ],
+    ext_modules=[extension(source) for source in files("rfls_ros/**/*.pyx")],
     data_files=[
         ("share/ament_index/resource_index/packages", ["resource/rfls"]),
         ("share/rfls", ["package.xml"]),
@@ -67,6 +63,8 @@ setup(
         "scipy>=1.8",
         "PyYAML>=5.4",
         "pymap3d",
+        "pynmea2",
+        "python-dateutil",
         "rosbags>=0.11,<0.12",
         "lz4",
         'backports.zstd; python_version < "3.14"',
@@ -79,9 +77,11 @@ setup(
         "jazzy": [f"ros-jazzy-{name}" for name in ROS_WHEELS],
         "ros-messages": generators("ros-", "ament-cmake-ros-core"),
         "jazzy-messages": generators("ros-jazzy-", "python-cmake-module"),
-        "test": ["pytest", "hypothesis", "mcap", "mcap-ros2-support", "evo"],
-        "lint": ["ruff<0.18", "mypy<2.6", "types-PyYAML"],
+        "test": ["pytest", "hypothesis", "mcap", "mcap-ros2-support", "evo", "motmetrics"],
+        "lint": ["ruff<0.18", "mypy<2.6", "types-PyYAML", "types-python-dateutil"],
         "bench": ["filterpy", "pykalman", "statsmodels", "gtsam"],
+        # Apart, because norfair needs NumPy 1.
+        "bench-association": ["stonesoup", "norfair", "motmetrics"],
     },
     entry_points={
         "console_scripts": [
