@@ -15,7 +15,7 @@ from rfls_ros.estimation.worst_case.least_favorable import LeastFavorableModel, 
 from rfls_ros.parameters.values import Parameters
 from rfls_ros.tracking.kernel.singer import singer_model
 from rfls_ros.tracking.track import State, Track
-from rfls_ros.tracking.tracker import Tracker, smooth
+from rfls_ros.tracking.tracker import Tracker, smooth, smooth_scans
 
 __all__ = [
     "Estimate",
@@ -36,6 +36,7 @@ __all__ = [
     "evaluate_smoother",
     "singer_model",
     "smooth",
+    "smooth_scans",
     "smoother_gains",
     "tune",
 ]

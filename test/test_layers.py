@@ -11,7 +11,7 @@ ORDERS = {
     "rfls_ros.estimation": "arrays model engines smoother worst_case em",
     "rfls_ros.tracking": (
         "measurements track counters stage kernel inputs targets outputs pipeline bulk health "
-        "tracker"
+        "arguments tracker"
     ),
 }
 FILES = sorted((ROOT / "rfls_ros").rglob("*.py"))

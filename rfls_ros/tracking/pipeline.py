@@ -20,6 +20,7 @@ from rfls_ros.tracking.measurements import EMPTY, Batch, Measurement, Samples, T
 from rfls_ros.tracking.outputs.orientation import Orientations
 from rfls_ros.tracking.outputs.prediction import predict
 from rfls_ros.tracking.stage import SHORTEST_RUN, Stage
+from rfls_ros.tracking.targets.association.associator import Associator, make_matcher
 from rfls_ros.tracking.targets.roster import Roster
 from rfls_ros.tracking.targets.target import Target
 from rfls_ros.tracking.track import State, Track, gather, join_tracks
@@ -30,6 +31,8 @@ _BY_COLUMN = (Batch, Samples)
 def check_engine(parameters: Parameters) -> None:
     """Raise now what making a target would raise later."""
     make_kernel(parameters, parameters["engine"])
+    if parameters["targets.associate"]:
+        make_matcher(parameters)
 
 
 class Pipeline:
@@ -69,8 +72,13 @@ class Pipeline:
         self._intake.frames.forget()
         self._origin_check = OriginCheck(parameters, self._abandon_origin) if seeks_origin else None
         self._transformer = Transformer(parameters, counters, self._buffer) if moving else None
-        self._owners = Roster(parameters, counters, self._stepped, strict=self.strict)
+        self._owners: Associator | Roster = (
+            Associator(parameters, counters, self._stepped, self._scanned, strict=self.strict)
+            if scans
+            else Roster(parameters, counters, self._stepped, strict=self.strict)
+        )
         self._latest_orientations = Orientations(parameters) if oriented else None
+        self._scan_orientations = Orientations(parameters) if oriented else None
         stages = [
             Scans(counters) if scans else Items(parameters, counters),  # sorts out lists
             ZeroStamps(counters),  # gives it a stamp, if it has none
@@ -167,7 +175,9 @@ class Pipeline:
         """Change parameters; returns the flush, if they are structural."""
         if not is_structural(self.parameters, parameters):
             self.parameters = parameters
-            for stage in self._stages:
+            for stage in filter(
+                None, [*self._stages, self._latest_orientations, self._scan_orientations]
+            ):
                 stage.configure(parameters)
             return []
         check_engine(parameters)
@@ -250,10 +260,17 @@ class Pipeline:
     def _abandon_origin(self) -> None:
         """Discard the track so far; the next fix is the origin."""
         self.counters.report("false_origin", count=self._owners.pending)
+        assert isinstance(self._owners, Roster)  # several targets have no origin check
         self._owners.discard()
         if self.local_frame:
             self._abandoned.append((self.local_frame, self.counters.counts["estimates"]))
         self._intake.local_frame = None
+
+    def _scanned(self, stamp: int, states: list[State]) -> None:
+        if self.on_scan:
+            if self._scan_orientations:
+                states = [self._scan_orientations.push(state)[0] for state in states]
+            self.on_scan(stamp, states)
 
     def _stepped(self, key: str) -> None:
         if self._latest_orientations:  # which must see every step, asked for or not

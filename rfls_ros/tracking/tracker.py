@@ -2,7 +2,7 @@
 
 import operator
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence, Sized
 from math import nan
 from typing import Any
 
@@ -10,13 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rfls_ros.errors import InputError
-from rfls_ros.estimation.arrays import Floats, Integers, as_floats
-from rfls_ros.parameters.values import Parameters, flatten, sensors_of
+from rfls_ros.parameters.values import Parameters, sensors_of
+from rfls_ros.tracking.arguments import as_covariances, batch_of, rows_of, with_empty_scans
 from rfls_ros.tracking.bulk import take_batch
-from rfls_ros.tracking.inputs.intake import MAX_STAMP
-from rfls_ros.tracking.measurements import CARTESIAN, GEODETIC, Batch, Measurement
+from rfls_ros.tracking.measurements import CARTESIAN, EMPTY, GEODETIC, Batch, Measurement
 from rfls_ros.tracking.pipeline import Pipeline
-from rfls_ros.tracking.track import State, Track, join_tracks
+from rfls_ros.tracking.track import State, Track
 
 
 class Tracker:
@@ -44,6 +43,11 @@ class Tracker:
         """`received`, `estimates`, `pending`, and each cause of a drop or restart so far."""
         return self._pipeline.counts
 
+    @property
+    def keys(self) -> list[str]:
+        """Those of the targets that are being tracked now."""
+        return list(self._pipeline.targets)
+
     def update(
         self,
         stamp: int,
@@ -60,18 +64,42 @@ class Tracker:
         where `targets.enabled` is set, and `sensor` one of `sensors.<name>`. A `geodetic` position
         is latitude, longitude and altitude.
         """
-        try:
-            stamp = operator.index(stamp)
-        except TypeError:
-            raise InputError(f"stamp is {stamp!r:.80}, but must be integer nanoseconds") from None
-        if sensor not in self._sensors:
-            raise InputError(f"there is no sensor {sensor!r}: set sensors.{sensor}.topic")
+        stamp, index = self._stamp_and_sensor(stamp, sensor)
         if covariance is not None:
-            covariance = _as_covariances("covariance", covariance, (), self._d).ravel().tolist()
+            covariance = as_covariances("covariance", covariance, (), self._d).ravel().tolist()
         point, kind = self._as_point(position), GEODETIC if geodetic else CARTESIAN
         return self._pipeline.take(
-            Measurement(stamp, point, covariance, None, "", str(key), kind, self._sensors[sensor])
+            Measurement(stamp, point, covariance, None, "", str(key), kind, index)
         )
+
+    def update_scan(
+        self,
+        stamp: int,
+        positions: ArrayLike,
+        covariances: ArrayLike | None = None,
+        *,
+        scores: ArrayLike | None = None,
+        sensor: str | None = None,
+    ) -> list[State]:
+        """Take one scan's unlabelled positions, or none; needs `targets.associate`.
+
+        Returns the states of the scan that this one completes. Each one's `key` is its track's id.
+        """
+        if not self.parameters["targets.associate"]:
+            raise InputError("a scan needs targets.enabled and targets.associate: set both to true")
+        stamp, index = self._stamp_and_sensor(stamp, sensor)
+        if isinstance(positions, Sized) and not len(positions):
+            return self._pipeline.take(
+                Measurement(stamp, (nan,) * 3, kind=EMPTY, sensor=index, following=0)
+            )
+        batch = rows_of(None, positions, covariances, scores, self._d)
+        return [
+            state
+            for left, row in zip(reversed(range(len(batch))), batch, strict=True)
+            for state in self._pipeline.take(
+                Measurement(stamp, *row[1:7], index, None, row.score, left)
+            )
+        ]
 
     def latest(self, key: str = "") -> State | None:
         """The estimate at the last measurement used, without delay; None before the first."""
@@ -95,6 +123,15 @@ class Tracker:
         self._d = self.parameters["dimensions"]
         names = [sensor.prefix.partition(".")[2] or None for sensor in sensors_of(self.parameters)]
         self._sensors = {name: index for index, name in enumerate(names)}
+
+    def _stamp_and_sensor(self, stamp: int, sensor: str | None) -> tuple[int, int]:
+        try:
+            stamp = operator.index(stamp)
+        except TypeError:
+            raise InputError(f"stamp is {stamp!r:.80}, but must be integer nanoseconds") from None
+        if sensor not in self._sensors:
+            raise InputError(f"there is no sensor {sensor!r}: set sensors.{sensor}.topic")
+        return stamp, self._sensors[sensor]
 
     def _as_point(self, position: Any) -> Sequence[float]:
         try:
@@ -123,52 +160,27 @@ def smooth(
     return smooth_batch(batch, Parameters(given), warnings.warn)
 
 
+def smooth_scans(
+    times: ArrayLike,
+    positions: ArrayLike,
+    parameters: Mapping[str, Any] | None = None,
+    *,
+    covariances: ArrayLike | None = None,
+    scores: ArrayLike | None = None,
+    scan_times: ArrayLike = (),
+) -> Track:
+    """Track unlabelled detections: as `smooth`, but consecutive rows of one time are a scan.
+
+    The result has a row for each track and scan, with the track's id in `keys`. `scan_times` adds
+    an empty scan at each of its times that has no row; the rows must then be in order of time.
+    """
+    batch, given = batch_of(times, positions, parameters, covariances, scores)
+    associated = Parameters(given | {"targets.enabled": True, "targets.associate": True})
+    return smooth_batch(with_empty_scans(batch, scan_times), associated, warnings.warn)
+
+
 def smooth_batch(batch: Batch, parameters: Parameters, warn: Callable[[str], object]) -> Track:
     """Smooth a whole recording that is in memory."""
     pipeline = Pipeline(parameters, warn, strict=True)
     track = take_batch(pipeline, batch)
-    rest = pipeline.gather(pipeline.flush())
-    return pipeline.label(join_tracks([track, rest]))
-
-
-def batch_of(
-    times: ArrayLike,
-    positions: ArrayLike,
-    parameters: Mapping[str, Any] | None,
-    covariances: ArrayLike | None = None,
-) -> tuple[Batch, dict[str, Any]]:
-    """Check a caller's arrays. Also returns the parameters given, flat and with `dimensions`."""
-    stamps = _as_stamps(times)
-    points = as_floats("positions", positions, (len(stamps), None), finite=False)
-    columns = points.shape[1]
-    if columns not in (2, 3):
-        raise InputError(f"positions has {columns} columns, but must have 2 or 3")
-    given = {"dimensions": columns} | flatten({} if parameters is None else parameters)
-    dimensions = Parameters(given)["dimensions"]
-    if dimensions > columns:
-        raise InputError("dimensions is 3, but positions has 2 columns")
-    if columns == 2:
-        points = np.column_stack([points, np.full(len(points), nan)])
-    if covariances is None:
-        return Batch(stamps, points), given
-    matrices = _as_covariances("covariances", covariances, (len(stamps),), dimensions)
-    return Batch(stamps, points, matrices), given
-
-
-def _as_stamps(times: ArrayLike) -> Integers:
-    seconds = as_floats("times", times, (None,))
-    if np.abs(seconds).max(initial=0) >= MAX_STAMP / 1e9:
-        raise InputError(f"times reach {np.abs(seconds).max():g}, which is too large for seconds")
-    whole = np.floor(seconds)
-    return whole.astype(np.int64) * 10**9 + np.rint((seconds - whole) * 1e9).astype(np.int64)
-
-
-def _as_covariances(name: str, value: ArrayLike, stack: tuple[int, ...], least: int) -> Floats:
-    """Return 3×3 matrices, from 3×3 ones or, in 2D, from 2×2 ones."""
-    given = as_floats(name, value, (*stack, None, None), finite=False)
-    size = given.shape[-1]
-    if given.shape[-2] != size or not least <= size <= 3:
-        raise InputError(f"{name} has shape {given.shape}, but must be {least}×{least} matrices")
-    matrices = np.zeros((*stack, 3, 3))
-    matrices[..., :size, :size] = given
-    return matrices
+    return pipeline.label(pipeline.gather([track, *pipeline.flush()]))

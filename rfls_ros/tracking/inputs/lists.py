@@ -1,7 +1,10 @@
 """Messages that hold a list of positions: as scans for association, or else item by item."""
 
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
+
+import numpy as np
 
 from rfls_ros.parameters.values import Parameters
 from rfls_ros.tracking.counters import Counters
@@ -69,6 +72,22 @@ class Scans(Stage):
             self._counters.report("oversized_scan", f"over {MAX_SCAN}", len(scan.detections))
             scan.detections.clear()
         return ready + self._close(sensor) if following == 0 else ready
+
+    def push_many(self, batch: Batch) -> list[Scan]:
+        """The first and last rows go one by one; the scans between them are whole."""
+        if batch.sensors is not None:
+            return super().push_many(batch)
+        following = np.full(len(batch), -1) if batch.following is None else batch.following
+        is_last = np.where(following[:-1] < 0, np.diff(batch.stamps) != 0, following[:-1] == 0)
+        starts, rows = (np.flatnonzero(is_last) + 1).tolist(), list(batch)
+        if not starts or np.diff(starts).max(initial=0) > MAX_SCAN:
+            return super().push_many(rows)
+        scans = super().push_many(rows[: starts[0]]) + self.drain()
+        for start, stop in pairwise(starts):
+            first = rows[start]
+            detections = [] if first.kind == EMPTY else rows[start:stop]
+            scans.append(Scan(first.stamp, detections, first.received, first.frame, first.sensor))
+        return scans + super().push_many(rows[starts[-1] :])
 
     def release(self, now: int) -> list[Scan]:
         arrivals = {

@@ -1,0 +1,95 @@
+"""A caller's arrays, checked and laid out as a `Batch`."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from math import nan
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rfls_ros.errors import InputError
+from rfls_ros.estimation.arrays import Floats, Integers, as_floats
+from rfls_ros.parameters.definitions import DEFINITIONS
+from rfls_ros.parameters.values import flatten
+from rfls_ros.tracking.inputs.intake import MAX_STAMP
+from rfls_ros.tracking.measurements import CARTESIAN, COLUMNS, EMPTY, Batch
+
+
+def batch_of(
+    times: ArrayLike,
+    positions: ArrayLike,
+    parameters: Mapping[str, Any] | None,
+    covariances: ArrayLike | None = None,
+    scores: ArrayLike | None = None,
+) -> tuple[Batch, dict[str, Any]]:
+    """Check a caller's arrays. Also returns the parameters given, flat and with `dimensions`."""
+    stamps = _as_stamps(times)
+    points = as_floats("positions", positions, (len(stamps), None), finite=False)
+    given = flatten({} if parameters is None else parameters)
+    dimensions = DEFINITIONS["dimensions"].parse(
+        given.get("dimensions", 3 if points.shape[1] == 3 else 2)
+    )
+    return rows_of(stamps, points, covariances, scores, dimensions), given | {
+        "dimensions": dimensions
+    }
+
+
+def rows_of(
+    stamps: Integers | None,
+    positions: ArrayLike,
+    covariances: ArrayLike | None,
+    scores: ArrayLike | None,
+    dimensions: int,
+) -> Batch:
+    points = as_floats("positions", positions, (None, None), finite=False)
+    count, columns = points.shape
+    if columns not in (2, 3):
+        raise InputError(f"positions has {columns} columns, but must have 2 or 3")
+    if dimensions > columns:
+        raise InputError("dimensions is 3, but positions has 2 columns")
+    return Batch(
+        np.zeros(count, np.int64) if stamps is None else stamps,
+        points if columns == 3 else np.column_stack([points, np.full(count, nan)]),
+        None
+        if covariances is None
+        else as_covariances("covariances", covariances, (count,), dimensions),
+        scores=None if scores is None else as_floats("scores", scores, (count,), finite=False),
+    )
+
+
+def with_empty_scans(batch: Batch, scan_times: ArrayLike) -> Batch:
+    """Add an empty scan at each of these times that has no row."""
+    if not len(empty := np.setdiff1d(_as_stamps(scan_times), batch.stamps)):
+        return batch
+    if (np.diff(batch.stamps) < 0).any():
+        raise InputError("with scan_times, times must not go back")
+    at, count = np.searchsorted(batch.stamps, empty), len(batch)
+    left = np.searchsorted(batch.stamps, batch.stamps, "right") - 1 - np.arange(count)
+    batch = replace(batch, kinds=np.full(count, CARTESIAN), following=left)
+    fills: dict[str, Any] = {"stamps": empty, "kinds": EMPTY, "following": 0}
+    columns: dict[str, Any] = {
+        name: np.insert(column, at, fills.get(name, nan), axis=0)
+        for name in COLUMNS
+        if (column := getattr(batch, name)) is not None
+    }
+    return Batch(**columns)
+
+
+def _as_stamps(times: ArrayLike) -> Integers:
+    seconds = as_floats("times", times, (None,))
+    if np.abs(seconds).max(initial=0) >= MAX_STAMP / 1e9:
+        raise InputError(f"times reach {np.abs(seconds).max():g}, which is too large for seconds")
+    whole = np.floor(seconds)
+    return whole.astype(np.int64) * 10**9 + np.rint((seconds - whole) * 1e9).astype(np.int64)
+
+
+def as_covariances(name: str, value: ArrayLike, stack: tuple[int, ...], least: int) -> Floats:
+    """Return 3×3 matrices, from 3×3 ones or, in 2D, from 2×2 ones."""
+    given = as_floats(name, value, (*stack, None, None), finite=False)
+    size = given.shape[-1]
+    if given.shape[-2] != size or not least <= size <= 3:
+        raise InputError(f"{name} has shape {given.shape}, but must be {least}×{least} matrices")
+    matrices = np.zeros((*stack, 3, 3))
+    matrices[..., :size, :size] = given
+    return matrices
