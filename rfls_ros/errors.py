@@ -23,5 +23,5 @@ def missing_package(error: ModuleNotFoundError) -> str:
     package = (error.name or "").partition(".")[0]
     if package == "rclpy" or package.endswith(("_msgs", "_srvs", "_interfaces")):
         return f"this needs ROS 2, and {package} is missing: {_ROS_HINT}"
-    package = {"yaml": "PyYAML", "backports": "backports.zstd"}.get(package, package)
+    package = "PyYAML" if package == "yaml" else package
     return f"this needs the Python package {package}: run pip install {package}"

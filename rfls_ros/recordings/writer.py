@@ -10,8 +10,11 @@ from numpy.typing import ArrayLike
 
 from rfls_ros.errors import InputError
 from rfls_ros.estimation.arrays import Floats, Integers, as_floats
+from rfls_ros.recordings.bags.writing.files import open_bag
+from rfls_ros.recordings.bags.writing.messages import BagWriter, write_points
 from rfls_ros.recordings.output import atomic_output
 from rfls_ros.recordings.tables.writer import TUM_HEADER, CsvWriter, TumWriter, csv_rows, tum_rows
+from rfls_ros.tracking.measurements import DEFAULT_FRAME
 from rfls_ros.tracking.track import Track
 
 _FORMATS = {".csv": "csv", ".tum": "tum", ".txt": "tum", ".mcap": "bag", ".db3": "bag", "": "bag"}
@@ -48,8 +51,6 @@ def open_writer(
     kind = output_format(path)
     with atomic_output(path, force=force, inputs=inputs) as draft:
         if kind == "bag":
-            from rfls_ros.recordings.bags.writer import BagWriter, open_bag
-
             with open_bag(draft) as bag:
                 yield BagWriter(bag, child_frame)
         elif kind == "tum":
@@ -66,7 +67,7 @@ def write_measurements(
     path: str | Path,
     topics: Mapping[str, tuple[ArrayLike, ArrayLike]],
     *,
-    frame: str = "map",
+    frame: str = DEFAULT_FRAME,
     force: bool = False,
 ) -> None:
     """Write each topic's stamps (ns) and positions (N×2 or N×3). A table holds one topic."""
@@ -78,8 +79,6 @@ def write_measurements(
         )
     with atomic_output(path, force=force) as draft:
         if kind == "bag":
-            from rfls_ros.recordings.bags.writer import open_bag, write_points
-
             with open_bag(draft) as bag:
                 write_points(bag, series, frame)
             return

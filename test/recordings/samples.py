@@ -3,19 +3,35 @@
 from functools import cache
 
 import numpy as np
-from rosbags import rosbag1, rosbag2
-from rosbags.typesys import Stores, get_typestore
+import pytest
 
+from rfls_ros.parameters.values import Parameters, sensors_of
 from rfls_ros.recordings.messages import POSITION_TYPES
 from rfls_ros.tracking.track import Track
 
 START = 1_700_000_000_123_456_789
 STEP = 10_000_000
+TF_TYPES = dict.fromkeys(
+    ["tf2_msgs/msg/TFMessage", "tf/msg/tfMessage"], "geometry_msgs/TransformStamped[] transforms"
+)
 
 
-@cache
-def typestore(ros=2):
-    return get_typestore(Stores.ROS2_HUMBLE if ros == 2 else Stores.ROS1_NOETIC)
+def rosbags(module):
+    """A module of rosbags. The test that asks is skipped without a recent one."""
+    if not hasattr(pytest.importorskip("rosbags.rosbag2"), "StoragePlugin"):
+        pytest.skip("needs rosbags 0.11 or later")
+    return pytest.importorskip(f"rosbags.{module}")
+
+
+def new_typestore(ros=2, definitions=None):
+    typesys = rosbags("typesys")
+    store = typesys.get_typestore(typesys.Stores["ROS2_HUMBLE" if ros == 2 else "ROS1_NOETIC"])
+    for name, text in {**TF_TYPES, **(definitions or {})}.items():
+        store.register(typesys.get_types_from_msg(text, name))
+    return store
+
+
+typestore = cache(new_typestore)
 
 
 def message(short_type, stamp, position, *, frame="map", key="base", status=0, ros=2):
@@ -68,8 +84,9 @@ def assert_points(batch, count):
     assert batch.positions.tolist() == [[i, -i, 0.5] for i in range(count)]
 
 
-def write_bag(path, rows, storage="sqlite3", compression=None):
+def write_bag(path, rows, storage="sqlite3", compression=None, store=None):
     """Write (topic, type, time, bytes) rows; `storage` is sqlite3, mcap or ros1."""
+    rosbag1, rosbag2 = rosbags("rosbag1"), rosbags("rosbag2")
     if storage == "ros1":
         writer = rosbag1.Writer(path)
         writer.chunk_threshold = 8000
@@ -81,7 +98,7 @@ def write_bag(path, rows, storage="sqlite3", compression=None):
         if compression:
             mode = rosbag2.CompressionMode[compression.upper()]
             writer.set_compression(mode, rosbag2.CompressionFormat.ZSTD)
-    store, connections = typestore(1 if storage == "ros1" else 2), {}
+    store, connections = store or typestore(1 if storage == "ros1" else 2), {}
     custom = {"msgdef": "int8 a", "md5sum" if storage == "ros1" else "rihs01": "0" * 32}
     with writer:
         for topic, name, time, data in rows:
@@ -91,6 +108,18 @@ def write_bag(path, rows, storage="sqlite3", compression=None):
             if data is not None:
                 writer.write(connections[topic, name], time, data)
     return path
+
+
+def sensor(**fields):
+    return sensors_of(Parameters({"measurement": fields}))[0]
+
+
+def listed(measurement):
+    """With lists for its sequences, so that equal ones compare equal."""
+    fields = {
+        name: getattr(measurement, name) for name in ("position", "covariance", "orientation")
+    }
+    return measurement._replace(**{name: value and list(value) for name, value in fields.items()})
 
 
 def track(count=5, order=2, dimensions=2, **fields):

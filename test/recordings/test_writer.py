@@ -4,15 +4,12 @@ from decimal import Decimal
 import numpy as np
 import pytest
 import yaml
-from mcap.reader import make_reader
-from mcap_ros2.decoder import DecoderFactory
-from rosbags.highlevel import AnyReader
 
 from rfls_ros.errors import InputError
 from rfls_ros.recordings.reader import read_all
 from rfls_ros.recordings.tables import writer as table_writer
 from rfls_ros.recordings.writer import open_writer, write_measurements
-from test.recordings.samples import START, track
+from test.recordings.samples import START, rosbags, track, typestore
 
 GEODETIC = np.array([[48.1, 11.5, 500.25], [np.nan] * 3, [-33.9, 151.2, np.nan]])
 
@@ -102,7 +99,8 @@ def test_evo_reads_tum(tmp_path):
 def test_the_reference_reader_reads_mcap(tmp_path, frame):
     made = track(3, keys=["", "ab", "robot"], geodetic=GEODETIC, frame=frame, fix_frame=frame + "1")
     with write(tmp_path / "a.mcap", track(0), made, child_frame="tag").open("rb") as file:
-        reader = make_reader(file, validate_crcs=True, decoder_factories=[DecoderFactory()])
+        decoders = [pytest.importorskip("mcap_ros2.decoder").DecoderFactory()]
+        reader = pytest.importorskip("mcap.reader").make_reader(file, True, decoders)
         found = [(channel.topic, one) for _, channel, _, one in reader.iter_decoded_messages()]
     odometry = [one for topic, one in found if topic == "/rfls_tracker/smoothed"]
     assert [one.child_frame_id for one in odometry] == ["tag", "ab", "robot"]
@@ -110,7 +108,7 @@ def test_the_reference_reader_reads_mcap(tmp_path, frame):
     assert last.header.stamp.sec * 10**9 + last.header.stamp.nanosec == made.stamps[2]
     pose, linear = last.pose.pose, last.twist.twist.linear
     assert (last.header.frame_id, pose.position.x, pose.position.y, pose.position.z) == (
-        frame,
+        frame or "map",
         x,
         y,
         0,
@@ -148,7 +146,7 @@ def test_a_bag_folder_is_one_that_humble_can_parse(tmp_path):
         ["out.db3"],
     )
     assert metadata["topics_with_message_count"][0]["topic_metadata"]["offered_qos_profiles"] == ""
-    with AnyReader([bag]) as reader:
+    with rosbags("highlevel").AnyReader([bag]) as reader:
         found = [reader.deserialize(data, c.msgtype) for c, _, data in reader.messages()]
     assert [one.pose.pose.position.y for one in found] == track().positions[:, 1].tolist()
 
@@ -170,7 +168,7 @@ def test_what_a_format_cannot_hold_is_refused_and_leaves_nothing(tmp_path, name,
 def test_measurements(tmp_path):
     topics = {"a": ([1, 30], [[1, 2], [3, 4]]), "/b": ([20], [[5, 6, 7]])}
     write_measurements(tmp_path / "bag", topics, frame="world")
-    with AnyReader([tmp_path / "bag"]) as reader:
+    with rosbags("highlevel").AnyReader([tmp_path / "bag"]) as reader:
         found = [(c.topic, t, reader.deserialize(d, c.msgtype)) for c, t, d in reader.messages()]
     assert [(topic, time, one.point.x, one.point.z) for topic, time, one in found] == [
         ("/a", 1, 1, 0),
@@ -188,3 +186,64 @@ def test_measurements(tmp_path):
         write_measurements(tmp_path / "both.csv", topics)
     with pytest.raises(InputError, match="whole nanoseconds"):
         write_measurements(tmp_path / "c.csv", {"a": ([0.5], [[1, 2]])})
+
+
+QUARTER_TURN = [0, 0, 0.5**0.5, 0.5**0.5]  # about z: the child's x is the frame's y
+
+
+def test_orientations_in_tables(tmp_path):
+    turns = np.array([QUARTER_TURN, [np.nan] * 4])
+    made = track(2, keys=["a", "a"], geodetic=GEODETIC[::2], orientations=turns)
+    rows = rows_of(write(tmp_path / "a.csv", made))
+    assert list(rows[0])[-6:] == ["altitude", "target", "qx", "qy", "qz", "qw"]
+    assert [list(map(float, list(row.values())[-4:])) for row in rows] == [
+        QUARTER_TURN,
+        [0, 0, 0, 1],
+    ]
+    assert rows[1]["altitude"] == ""
+    poses = np.loadtxt(write(tmp_path / "a.tum", made))[:, 1:].tolist()
+    assert poses == [[*made.positions[0], 0, *QUARTER_TURN], [*made.positions[1], 0, 0, 0, 0, 1]]
+
+
+@pytest.mark.parametrize("name", ["a.mcap", "a.db3", "a"])
+def test_a_bag_has_the_twist_in_the_child_frame(tmp_path, name):
+    made = track(
+        1,
+        means=np.array([[1.0, 2.0, 3.0, 5.0]]),
+        covariances=np.diag([1.0, 2.0, 3.0, 4.0])[None],
+        orientations=np.array([QUARTER_TURN]),
+        geodetic=GEODETIC[2:],
+    )
+    with rosbags("highlevel").AnyReader([write(tmp_path / name, made)]) as reader:
+        odometry, fix = (reader.deserialize(data, c.msgtype) for c, _, data in reader.messages())
+        for connection in reader.connections:
+            hashes = (
+                store.hash_rihs01(connection.msgtype) for store in (reader.typestore, typestore())
+            )
+            assert len({*hashes, *filter(None, [connection.digest])}) == 1
+    linear, turn = odometry.twist.twist.linear, odometry.pose.pose.orientation
+    assert [turn.x, turn.y, turn.z, turn.w] == QUARTER_TURN
+    assert [linear.x, linear.y, linear.z] == pytest.approx([5, -2, 0])
+    assert odometry.twist.covariance[[0, 7, 14]] == pytest.approx([4, 2, 1e6])
+    assert odometry.pose.covariance[[0, 7]].tolist() == [1, 3]
+    assert fix.latitude == -33.9 and np.isnan(fix.altitude)
+
+
+@pytest.mark.parametrize("name", ["a.csv", "a.tum", "a.mcap"])
+def test_rows_without_a_measurement_are_written(tmp_path, name):
+    made = track(3, measurements=np.full((3, 3), np.nan), weights=np.zeros(3))
+    assert (
+        read_all(write(tmp_path / name, made)).positions[:, :2].tolist() == made.positions.tolist()
+    )
+
+
+def test_an_mcap_of_many_chunks_has_true_indexes(tmp_path):
+    made = track(4000)
+    with write(tmp_path / "a.mcap", made).open("rb") as file:
+        reader = pytest.importorskip("mcap.reader").make_reader(file)
+        summary, start = reader.get_summary(), made.stamps[3000]
+        times = [one.log_time for _, _, one in reader.iter_messages(None, start)]
+    assert (len(summary.chunk_indexes), summary.statistics.message_count) == (3, 4000)
+    assert times == made.stamps[3000:].tolist()
+    with rosbags("highlevel").AnyReader([tmp_path / "a.mcap"]) as reader:
+        assert [time for _, time, _ in reader.messages(start=start)] == times

@@ -13,6 +13,10 @@ METADATA = "metadata.yaml"
 
 _MAGICS = (mcap.MAGIC, sqlite.MAGIC, b"#ROSBAG V", ZSTD_MAGIC)
 _PART = re.compile(r"(.*?)(?:_([0-9]+))?\.(?:db3|mcap|bag)(\.zstd|\.active)?", re.IGNORECASE)
+# `rosbag record --split` ends a name in the part's own date and its number; newer rosbag2
+# begins it with the number, and ends it in the date.
+_DATE_THEN_NUMBER = re.compile(r"(.*?)[0-9]{4}(?:-[0-9]{2}){5}_([0-9]+)\.bag(?:\.active)?")
+_NUMBER_THEN_DATE = re.compile(r"([0-9]+)_(.*)_[0-9]{4}(?:[_-][0-9]{2}){5}\.\w+(?:\.zstd)?")
 _FILE_LIST = re.compile(r"relative_file_paths:( *\[[^\[\]]*\]|(?: *\n *- .*)+)")
 _MAX_METADATA = 16 << 20
 
@@ -51,7 +55,20 @@ def belonging(path: Path, parts: list[Path]) -> tuple[Path, ...]:
     return tuple(dict.fromkeys([*parts, *(other for other in others if other.exists())]))
 
 
-def open_storage(source: Path, scratch: Path) -> Storage | None:
+def open_all(parts: list[Path], scratch: Path) -> list[Storage]:
+    """Open the files that are bags. Copies, where they are needed, go in `scratch`."""
+    opened = [_open(part, scratch / str(index)) for index, part in enumerate(parts)]
+    storages = [storage for storage in opened if storage is not None]
+    for part, storage in zip(parts, opened, strict=True):
+        if storage is None:
+            fault = "does not begin as a bag does" if part.stat().st_size else "is empty"
+            if not storages:
+                raise InputError(f"{part} {fault}")
+            _warn(f"{part} {fault}: the other files are read")
+    return storages
+
+
+def _open(source: Path, scratch: Path) -> Storage | None:
     """Open one file by its content; None if it is no bag. Copies get names from `scratch`."""
     path, whole = source, True
     if _start(source).startswith(ZSTD_MAGIC):
@@ -79,7 +96,7 @@ def _listed(folder: Path) -> list[Path]:
         return []
     listed = list(dict.fromkeys(folder / Path(name).name for name in _file_names(metadata)))
     # Metadata that was itself cut off, or written before the last split, lists too few.
-    series = {match[1] for part in listed if (match := _PART.fullmatch(part.name))}
+    series = {_place(part.name)[0] for part in listed if _PART.fullmatch(part.name)}
     later = [part for key, part in _numbered(folder) if key[0] in series and key[1] >= len(listed)]
     known = {part.name.removesuffix(".zstd") for part in listed}
     return listed + [part for part in later if part.name.removesuffix(".zstd") not in known]
@@ -101,7 +118,10 @@ def _found(folder: Path) -> list[Path]:
     numbered = _numbered(folder)
     if not numbered:
         raise InputError(f"{folder} is a folder without .db3, .mcap or .bag files: name a file")
-    if len({series for (series, _), _ in numbered}) > 1:
+    places = [place for place, _ in numbered]
+    dated = [part.name for _, part in numbered if _DATE_THEN_NUMBER.fullmatch(part.name)]
+    is_mixed = len(set(places)) < len(places) or dated != sorted(dated)
+    if is_mixed or len({series for series, _ in places}) > 1:
         names = ", ".join(part.name for _, part in numbered)
         raise InputError(f"{folder} holds several recordings ({names:.300}): name one")
     return [part for _, part in numbered]
@@ -111,11 +131,20 @@ def _numbered(folder: Path) -> list[tuple[tuple[str, int], Path]]:
     """The folder's storage files by series and number."""
     entries = {entry.name: entry for entry in folder.iterdir() if entry.is_file()}
     return sorted(
-        ((match[1], int(match[2] or -1)), entry)
+        (_place(name), entry)
         for name, entry in entries.items()
         # A packed file beside its original is one whose packing was interrupted.
         if (match := _PART.fullmatch(name)) and not (match[3] and entry.stem in entries)
     )
+
+
+def _place(name: str) -> tuple[str, int]:
+    """The recording that a file's name puts it in, and its number there."""
+    if match := _NUMBER_THEN_DATE.fullmatch(name):
+        return match[2], int(match[1])
+    match = _DATE_THEN_NUMBER.fullmatch(name) or _PART.fullmatch(name)
+    assert match is not None
+    return match[1], int(match[2] or -1)
 
 
 def _start(path: Path) -> bytes:

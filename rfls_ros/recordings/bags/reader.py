@@ -1,33 +1,41 @@
 """ROS 1 and ROS 2 bags as a `Recording`."""
 
+import heapq
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import starmap
 from pathlib import Path
-
-import numpy as np
+from typing import Any, NamedTuple
 
 from rfls_ros.errors import InputError
-from rfls_ros.estimation.arrays import Integers
-from rfls_ros.parameters.values import Parameters
-from rfls_ros.recordings.bags.decoding import decode
-from rfls_ros.recordings.bags.files import METADATA, bag_parts, belonging, open_storage
+from rfls_ros.parameters.values import Parameters, Sensor, sensors_of
+from rfls_ros.recordings.bags.decoding.decoder import Decoder
+from rfls_ros.recordings.bags.files import METADATA, bag_parts, belonging, open_all
 from rfls_ros.recordings.bags.storage.base import Block, Channel, Storage
-from rfls_ros.recordings.messages import POSITION_TYPES
-from rfls_ros.recordings.recording import BATCH_ROWS, choose_topics, join_batches, take_rows
+from rfls_ros.recordings.bags.streams import merged, regrouped, with_transforms
+from rfls_ros.recordings.bags.topics import TF, Topics, choose_frame
+from rfls_ros.recordings.messages import KNOWN_TYPES, short_name
+from rfls_ros.recordings.messages.known import full_name
+from rfls_ros.recordings.recording import ChoiceError, join_batches
 from rfls_ros.tracking.measurements import Batch
 
-_SHORT_TYPES = {
-    spelling: short
-    for short, name in POSITION_TYPES.items()
-    for spelling in (name, name.replace("/msg/", "/"))
-}
+_PLAIN = sensors_of(Parameters())[0]
+_ALL_FRAMES = _PLAIN._replace(child_frame="*")
+_PATHS = ("position_field", "key_field", "stamp_field")
+
+
+class BagMessage(NamedTuple):
+    source: int  # the sensor; past the sensors, /tf and then /tf_static
+    message: Any  # nested namespaces; None if it cannot be decoded
+    received: int
 
 
 class BagRecording:
-    """Each topic comes in the order of the files; several are merged by bag time."""
+    """Each file's messages come in the order of bag time. A topic `/tf:name` is a frame on /tf."""
 
     unit_is_assumed = False
+    key_column = ""
 
     def __init__(
         self,
@@ -36,148 +44,139 @@ class BagRecording:
         scratch: Path,
         parameters: Parameters | None = None,
     ) -> None:
-        path = path.parent if path.name == METADATA else path
+        self._path = path = path.parent if path.name == METADATA else path
         parts = bag_parts(path)
         self.files = belonging(path, parts)
-        self._storages = _open_all(parts, scratch)
-        available = self._position_topics(path)
-        for name in topics:
-            self._refuse_other_type(path, name, available)
-        self.topics = tuple(choose_topics(path, topics, available))
-        self.types = tuple(available[topic] for topic in self.topics)
-        self.notes = [f"{t}: {k}" for t, k in zip(self.topics, self.types, strict=True)]
-        self._progress = [0.0] * len(topics)
+        self._storages = open_all(parts, scratch)
+        self._given, self._parameters = parameters, parameters or Parameters()
+        self._topics = Topics(path, self._storages)
+        self._progress: dict[str | None, float] = {}
+        configured = [*sensors_of(self._parameters), *[_PLAIN] * len(topics)]
+        names, self._sensors = list(topics), configured[: len(topics)]
+        for index, (name, _, frame) in enumerate((t or "").rpartition(":") for t in topics):
+            if name and not self._topics.channel(f"/{name.lstrip('/')}:{frame}"):
+                names[index] = name
+                self._sensors[index] = self._sensors[index]._replace(child_frame=frame)
+        prefers_lists = self._parameters["targets.associate"]
+        self.topics = tuple(self._topics.choose(names, self._sensors, prefers_lists))
+        kinds = ", ".join(sorted({storage.kind for storage in self._storages}))
+        self.notes = [f"format: {kinds}" + f" in {len(parts)} files" * (len(parts) > 1)]
+        self.types = tuple(map(self._settle, range(len(topics))))
+        self.full_types = tuple(map(self._full_type, self.topics))
+        self._edge_topics = self._transform_topics()
 
     def batches(self) -> Iterator[Batch]:
-        self._progress = [0.0] * len(self.topics)
-        streams = [_regrouped(self._stream(sensor)) for sensor in range(len(self.topics))]
-        return streams[0] if len(streams) == 1 else _regrouped(_merged(streams))
+        self._progress.clear()
+        oriented = self._parameters["outputs.orientation"] == "measured"
+        pairs = zip(self.topics, self._sensors, strict=True)
+        streams = [regrouped(self._rows(topic, sensor, oriented)) for topic, sensor in pairs]
+        rows = streams[0] if len(streams) == 1 else regrouped(merged(streams))
+        if not any(self._edge_topics):
+            return rows
+        edges = merged([self._edges(topic) for topic in self._edge_topics])
+        return with_transforms(rows, edges, self._parameters["frame"])
+
+    def messages(self) -> Iterator[BagMessage]:
+        """The sensors' whole messages, and TF where it is used, for playing them."""
+        self._progress.clear()
+        edges = enumerate(self._edge_topics, len(self.topics))
+        sources = [(topic, _ALL_FRAMES, n) for n, topic in edges if topic not in self.topics]
+        sources += zip(self.topics, self._sensors, range(len(self.topics)), strict=True)
+        return heapq.merge(*starmap(self._messages, sources), key=lambda one: one.received)
 
     def progress(self) -> float:
-        return min(sum(self._progress) / len(self._progress), 1.0)
+        return min(sum(self._progress.values()) / len(self.topics), 1.0)
 
-    def _position_topics(self, path: Path) -> dict[str, str]:
-        found: dict[str, str] = {}
-        for storage in self._storages:
-            for key, channel in storage.channels.items():
-                short = _short_type(channel)
-                if short and _topic(channel) not in found and storage.has_messages(key):
-                    found[_topic(channel)] = short
-        if not found:
-            others = sorted({f"{c.topic} ({c.type})" for c in self._channels()})
-            raise InputError(
-                f"{path} has no messages of a position type ({', '.join(POSITION_TYPES)}); "
-                f"its topics are: {', '.join(others) or 'none':.1000}"
-            )
-        return found
+    def _full_type(self, topic: str) -> str:
+        name = self._topics[topic].type
+        return KNOWN_TYPES.get(short_name(name), full_name(name))
 
-    def _refuse_other_type(self, path: Path, name: str | None, available: dict[str, str]) -> None:
-        """Where the topic is there but of no use, say why, besides listing the choices."""
-        for channel in self._channels() if name else ():
-            if _topic(channel).strip("/") == str(name).strip("/"):
-                try:
-                    choose_topics(path, [name], available)
-                except InputError as error:
-                    reason = "no messages" if _short_type(channel) else f"the type {channel.type}"
-                    raise type(error)(f"{_topic(channel)} has {reason}, so {error}") from None
+    def _settle(self, index: int) -> str:
+        """Check that a sensor can read its topic, note how it will, and return the type."""
+        topic, sensor = self.topics[index], self._sensors[index]
+        channel = self._topics[topic]
+        kind = ("" if sensor.position_field else short_name(channel.type)) or channel.type
+        details = [f"{name} {getattr(sensor, name)}" for name in _PATHS if getattr(sensor, name)]
+        if kind == TF:
 
-    def _channels(self) -> list[Channel]:
-        return [channel for storage in self._storages for channel in storage.channels.values()]
+            def refuse(fault: str, frames: Mapping[str, str]) -> InputError:
+                if self._given:
+                    return ChoiceError(fault, frames, index, f"-p {sensor.prefix}.child_frame:=")
+                return ChoiceError(fault, {f"{topic}:{n}": text for n, text in frames.items()})
 
-    def _stream(self, sensor: int) -> Iterator[Batch]:
+            source = f"{topic} in {self._path}"
+            frame = choose_frame(source, sensor, self._given, self._edges(topic), refuse)
+            sensor = self._sensors[index] = sensor._replace(child_frame=frame)
+            details.append(f"child_frame {frame}")
+        try:
+            is_stamped = Decoder(channel, sensor).is_stamped
+        except InputError as error:
+            raise InputError(f"{topic} ({channel.type}) in {self._path}: {error}") from None
+        details += ["stamped with the bag time"] * (not is_stamped)
+        self.notes.append(", ".join([f"topic {topic}: {kind}", *details]))
+        return kind
+
+    def _transform_topics(self) -> list[str | None]:
+        if not self._parameters["transforms.enabled"]:
+            return []
+        topics = [self._topics.transforms(leaf, self.topics[0]) for leaf in ("/tf", "/tf_static")]
+        found = " and ".join(filter(None, topics)) or "none, as the bag has no /tf or /tf_static"
+        self.notes.append(f"transforms: {found}")
+        return topics
+
+    def _rows(self, topic: str | None, sensor: Sensor, oriented: bool) -> Iterator[Batch]:
+        for decoder, block, lost in self._blocks(topic, sensor):
+            for batch in decoder.batches(block) if decoder else ():
+                yield batch if oriented else replace(batch, orientations=None)
+            if lost := lost + (0 if decoder else len(block.times)):
+                yield replace(join_batches([]), unreadable=lost)
+
+    def _edges(self, topic: str | None) -> Iterator[Batch]:
+        """Every edge of a TF topic, as a row."""
+        for batch in regrouped(self._rows(topic, _ALL_FRAMES, oriented=True)):
+            if batch.unreadable:
+                warnings.warn(f"{topic} has messages that cannot be decoded", stacklevel=2)
+            yield replace(batch, following=None)
+
+    def _messages(self, topic: str | None, sensor: Sensor, index: int) -> Iterator[BagMessage]:
+        for decoder, block, _ in self._blocks(topic, sensor):
+            for time, message in decoder.messages(block) if decoder else ():
+                yield BagMessage(index, message, time)
+
+    def _blocks(
+        self, topic: str | None, sensor: Sensor
+    ) -> Iterator[tuple[Decoder | None, Block, int]]:
+        """A topic's messages with their decoder, and the count of those that are lost."""
         total, done = sum(storage.size for storage in self._storages), 0
+        decoders: dict[Channel, Decoder | None] = {}
         for storage in self._storages:
-            for channel, keys in _channels_of(storage, self.topics[sensor]).items():
-                for block, progress, lost in storage.pieces(keys):
-                    self._progress[sensor] = (done + progress * storage.size) / total
-                    yield from _decoded(block, channel)
-                    if lost:
-                        yield replace(join_batches([]), unreadable=lost)
+            for keys in _channels_of(storage, topic):
+                if (channel := storage.channels[keys[0]]) not in decoders:
+                    decoders[channel] = _decoder(channel, sensor)
+                for block, share, lost in storage.pieces(keys):
+                    self._advance(sensor, topic, (done + share * storage.size) / total)
+                    yield decoders[channel], block, lost
             done += storage.size
-        self._progress[sensor] = 1.0
+        self._advance(sensor, topic, 1.0)
+
+    def _advance(self, sensor: Sensor, topic: str | None, progress: float) -> None:
+        if sensor is not _ALL_FRAMES:
+            self._progress[topic] = max(progress, self._progress.get(topic, 0.0))
 
 
-def _open_all(parts: list[Path], scratch: Path) -> list[Storage]:
-    opened = [open_storage(part, scratch / str(index)) for index, part in enumerate(parts)]
-    storages = [storage for storage in opened if storage is not None]
-    for part, storage in zip(parts, opened, strict=True):
-        if storage is None:
-            fault = "does not begin as a bag does" if part.stat().st_size else "is empty"
-            if not storages:
-                raise InputError(f"{part} {fault}")
-            warnings.warn(f"{part} {fault}: the other files are read", stacklevel=2)
-    return storages
-
-
-def _topic(channel: Channel) -> str:
-    return "/" + channel.topic.strip("/")
-
-
-def _short_type(channel: Channel) -> str:
-    return _SHORT_TYPES.get(channel.type, "") if channel.encoding in ("cdr", "ros1") else ""
-
-
-def _channels_of(storage: Storage, topic: str) -> dict[Channel, list[int]]:
+def _channels_of(storage: Storage, topic: str | None) -> list[list[int]]:
     """A topic has a channel for each publisher in ROS 1, and might have one for each type."""
-    groups: dict[Channel, list[int]] = {}
+    groups: dict[tuple[str, str], list[int]] = {}
     for key, channel in storage.channels.items():
-        if _topic(channel) == topic:
-            groups.setdefault(channel._replace(topic=topic), []).append(key)
-    return groups
+        if channel.name == topic:
+            kind = short_name(channel.type) or channel.type
+            groups.setdefault((kind, channel.encoding), []).append(key)
+    return list(groups.values())
 
 
-def _decoded(block: Block, channel: Channel) -> Iterator[Batch]:
-    if not (short := _short_type(channel)):
-        yield replace(join_batches([]), unreadable=len(block.times))
-        return
-    for start in range(0, len(block.times), BATCH_ROWS):
-        columns = (column[start : start + BATCH_ROWS] for column in block[1:])
-        yield decode(Block(block.data, *columns), short, channel.encoding)
-
-
-def _regrouped(batches: Iterator[Batch]) -> Iterator[Batch]:
-    """Join small batches: a chunk full of images may hold a single position."""
-    held: list[Batch] = []
-    count = 0
-    for batch in batches:
-        held.append(batch)
-        count += len(batch) + batch.unreadable
-        if count >= BATCH_ROWS // 2:
-            yield held[0] if len(held) == 1 else join_batches(held)
-            held, count = [], 0
-    if count:
-        yield join_batches(held)
-
-
-def _merged(streams: list[Iterator[Batch]]) -> Iterator[Batch]:
-    """Interleave the sensors by bag time, as playing the bag would."""
-    waiting = dict.fromkeys(range(len(streams)), join_batches([]))
-    while waiting:
-        for sensor in list(waiting):
-            while sensor in waiting and not len(waiting[sensor]):
-                if (batch := next(streams[sensor], None)) is None:
-                    del waiting[sensor]
-                    continue
-                yield replace(join_batches([]), unreadable=batch.unreadable)
-                waiting[sensor] = replace(batch, sensors=np.full(len(batch), sensor), unreadable=0)
-        if waiting:
-            yield _take_earliest(waiting)
-
-
-def _take_earliest(waiting: dict[int, Batch]) -> Batch:
-    """Remove the rows up to the time at which the first sensor runs out, and merge them."""
-    clocks = {sensor: _clock(batch) for sensor, batch in waiting.items()}
-    horizon = min(clock[-1] for clock in clocks.values())
-    parts, times = [], []
-    for sensor, clock in clocks.items():
-        due = clock <= horizon
-        parts.append(take_rows(waiting[sensor], np.flatnonzero(due)))
-        times.append(clock[due])
-        waiting[sensor] = take_rows(waiting[sensor], np.flatnonzero(~due))
-    return take_rows(join_batches(parts), np.argsort(np.concatenate(times), kind="stable"))
-
-
-def _clock(batch: Batch) -> Integers:
-    """Bag time that never runs back, so that each sensor keeps its own order."""
-    assert batch.received is not None
-    return np.maximum.accumulate(batch.received)
+def _decoder(channel: Channel, sensor: Sensor) -> Decoder | None:
+    """None for a further type on the topic that this sensor cannot read."""
+    try:
+        return Decoder(channel, sensor)
+    except InputError:
+        return None

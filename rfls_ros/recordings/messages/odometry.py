@@ -47,6 +47,16 @@ def odometry_parts(
     return velocity, pose, twist
 
 
+def poses_of(positions: Floats, orientations: Floats | None) -> Floats:
+    """Rows of x, y, z and a quaternion: z is 0 in 2D, and an absent orientation the identity."""
+    poses = np.zeros((len(positions), 7))
+    poses[:, : positions.shape[1]], poses[:, 6] = positions, 1.0
+    if orientations is not None:
+        known = np.isfinite(orientations).all(axis=1) & orientations.any(axis=1)
+        poses[known, 3:] = orientations[known]
+    return poses
+
+
 def _rotations(quaternions: Floats) -> Floats:
     squared = (quaternions * quaternions).sum(axis=-1, keepdims=True)
     unit = np.zeros_like(quaternions)

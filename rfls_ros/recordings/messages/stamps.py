@@ -4,6 +4,10 @@ import re
 from numbers import Integral, Real
 from typing import Any
 
+import numpy as np
+
+from rfls_ros.estimation.arrays import Integers
+
 BAD_STAMP = 3 << 61  # stands for one that is no time; the tracker counts it as out of range
 
 _SECOND = 1_000_000_000
@@ -23,6 +27,12 @@ def stamp_of(time: Any) -> int:
         if nanoseconds <= -_SECOND:
             return BAD_STAMP
     return int(time.sec * _SECOND + nanoseconds)
+
+
+def stamps_of(seconds: Integers, nanoseconds: Integers) -> Integers:
+    """`stamp_of` for columns."""
+    signed = np.where(nanoseconds < _SECOND, nanoseconds, nanoseconds - (1 << 32))
+    return np.where(signed > -_SECOND, seconds * _SECOND + signed, BAD_STAMP)
 
 
 def is_time(value: Any) -> bool:

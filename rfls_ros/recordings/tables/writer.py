@@ -10,6 +10,7 @@ import numpy as np
 
 from rfls_ros.errors import InputError
 from rfls_ros.estimation.arrays import Floats, Integers
+from rfls_ros.recordings.messages.odometry import poses_of
 from rfls_ros.tracking.track import Track
 
 try:
@@ -30,13 +31,14 @@ class CsvWriter:
         axes = "xyz"[:dimensions]
         prefixes = (*("", "v", "a")[:order], "std_", "std_v")
         self._names = ["stamp", *(prefix + axis for prefix in prefixes for axis in axes), "weight"]
-        self._started = self._geodetic = self._keyed = False
+        self._started = self._geodetic = self._keyed = self._oriented = False
 
     def write(self, track: Track) -> None:
         if not len(track):
             return
         if not self._started:
             self._geodetic, self._keyed = track.geodetic is not None, track.keys is not None
+            self._oriented = track.orientations is not None
             self.finish()
         order = track.order
         deviations = np.sqrt(np.diagonal(track.covariances, axis1=1, axis2=2))
@@ -46,18 +48,20 @@ class CsvWriter:
             absent = np.full((len(track), 3), np.nan)
             columns.append(absent if track.geodetic is None else track.geodetic)
         keys = (track.keys or [""] * len(track)) if self._keyed else None
-        self._stream.write(csv_rows(track.stamps, np.column_stack(columns), keys))
+        turns = poses_of(track.positions, track.orientations)[:, 3:] if self._oriented else None
+        self._stream.write(csv_rows(track.stamps, np.column_stack(columns), keys, turns))
 
     def finish(self) -> None:
         """Write the header, unless it is there already."""
         if not self._started:
             names = self._names + ["latitude", "longitude", "altitude"] * self._geodetic
-            self._stream.write(",".join(names + ["target"] * self._keyed).encode() + b"\n")
+            names += ["target"] * self._keyed + ["qx", "qy", "qz", "qw"] * self._oriented
+            self._stream.write(",".join(names).encode() + b"\n")
             self._started = True
 
 
 class TumWriter:
-    """The positions of one target, with the identity for an orientation."""
+    """The poses of one target."""
 
     def __init__(self, stream: BinaryIO, path: Path) -> None:
         self._stream, self._path = stream, path
@@ -72,23 +76,29 @@ class TumWriter:
                 f"{self._path}: a TUM file holds one target, but there are several "
                 f"({first!r:.40}, {second!r:.40}): write a .csv or a bag"
             )
-        self._stream.write(tum_rows(track.stamps, track.positions))
+        self._stream.write(tum_rows(track.stamps, track.positions, track.orientations))
 
 
-def csv_rows(stamps: Integers, values: Floats, texts: Sequence[str] | None = None) -> bytes:
-    """Format `stamp,value,…[,text]` lines. NaN is an empty cell."""
+def csv_rows(
+    stamps: Integers, values: Floats, texts: Sequence[str] | None = None, last: Floats | None = None
+) -> bytes:
+    """Format `stamp,value,…[,text][,last,…]` lines. NaN is an empty cell."""
     if not len(stamps):
         return b""
     columns = [_stamp_cells(stamps), _number_rows(values)]
     if texts is not None:
         cells = {text: _text_cell(text) for text in set(texts)}
         columns.append([cells[text] for text in texts])
+    if last is not None:
+        columns.append(_number_rows(last))
     return b"\n".join(map(b",".join, zip(*columns, strict=True))) + b"\n"
 
 
-def tum_rows(stamps: Integers, positions: Floats) -> bytes:
-    """Format `stamp x y z 0 0 0 1` lines; z is 0 in 2D."""
+def tum_rows(stamps: Integers, positions: Floats, orientations: Floats | None = None) -> bytes:
+    """Format `stamp x y z qx qy qz qw` lines. z is 0 in 2D; no orientation is the identity."""
     ending = b" 0 0 0 0 1\n" if positions.shape[1] == 2 else b" 0 0 0 1\n"
+    if orientations is not None:
+        positions, ending = poses_of(positions, orientations), b"\n"
     rows = re.sub(rb",(?=[,\n])", b",nan", csv_rows(stamps, positions))
     return rows.replace(b",", b" ").replace(b"\n", ending)
 

@@ -7,23 +7,24 @@ from contextlib import closing
 
 import numpy as np
 import pytest
-from mcap.writer import CompressionType, IndexType, Writer
-from rosbags.highlevel import AnyReader
 
 from rfls_ros.errors import InputError
-from rfls_ros.recordings.messages import POSITION_TYPES, converter
+from rfls_ros.parameters.values import Parameters
+from rfls_ros.recordings.messages import POSITION_TYPES, extractor
 from rfls_ros.recordings.reader import TopicError, open_recording, read_all
 from rfls_ros.recordings.recording import join_batches
 from test.recordings.samples import (
     START,
     STEP,
     assert_points,
+    listed,
     points,
+    rosbags,
+    sensor,
     serialized,
     typestore,
     write_bag,
 )
-from test.recordings.test_messages import listed
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -32,7 +33,10 @@ CUSTOM = ("/custom", "acme/msg/Thing", START, b"\0\1\0\0\7")
 
 def reference_mcap(rows, encoding="cdr", **options):
     stream = io.BytesIO()
-    writer = Writer(stream, **{"chunk_size": 4000, "compression": CompressionType.NONE} | options)
+    mcap = pytest.importorskip("mcap.writer")
+    options["compression"] = mcap.CompressionType[options.get("compression") or "NONE"]
+    options["index_types"] = mcap.IndexType[options.get("index_types", "ALL")]
+    writer = mcap.Writer(stream, chunk_size=4000, **options)
     writer.start()
     channel = writer.register_channel("/p", encoding, writer.register_schema(rows[0][1], "", b""))
     for _, _, time, data in rows:
@@ -45,7 +49,7 @@ def bare_file(folder, storage, count, compression=None):
     rows = points(count, ros=1 if storage == "ros1" else 2)
     path = folder / f"bare.{storage}"
     if storage == "mcap":
-        path.write_bytes(reference_mcap(rows, compression=CompressionType[compression or "NONE"]))
+        path.write_bytes(reference_mcap(rows, compression=compression))
     elif storage == "ros1":
         write_bag(path, rows, storage, compression)
     else:
@@ -89,11 +93,11 @@ def test_every_storage_is_read_and_left_unchanged(tmp_path, storage, compression
 @pytest.mark.parametrize(
     "options",
     [
-        {"compression": CompressionType.LZ4},
-        {"compression": CompressionType.ZSTD},
+        {"compression": "LZ4"},
+        {"compression": "ZSTD"},
         {"use_chunking": False},
-        {"index_types": IndexType.NONE},
-        {"index_types": IndexType.CHUNK},
+        {"index_types": "NONE"},
+        {"index_types": "CHUNK"},
         {"use_statistics": False},
         {"repeat_channels": False, "repeat_schemas": False},
     ],
@@ -329,13 +333,15 @@ def test_other_mistakes(tmp_path):
 )
 def test_real_bags_read_as_rosbags_reads_them(shared, name, topic, count):
     path = shared / "data/bags" / name
-    with open_recording(path, [topic]) as recording:
+    with open_recording(
+        path, [topic], parameters=Parameters({"outputs.orientation": "measured"})
+    ) as recording:
         batch = join_batches(list(recording.batches()))
-    convert = converter(recording.types[0])
-    with AnyReader([path], default_typestore=typestore()) as reader:
+    extract = extractor(POSITION_TYPES[recording.types[0]], sensor(), 0)
+    with rosbags("highlevel").AnyReader([path], default_typestore=typestore()) as reader:
         wanted = [c for c in reader.connections if c.topic == recording.topics[0]]
         expected = [
-            listed(convert(reader.deserialize(data, connection.msgtype), time, 0))
+            listed(extract(reader.deserialize(data, connection.msgtype), time)[0])
             for connection, time, data in reader.messages(wanted)
         ]
     assert (len(batch), batch.unreadable) == (count, 0)

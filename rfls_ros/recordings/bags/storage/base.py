@@ -9,11 +9,18 @@ import numpy as np
 
 from rfls_ros.estimation.arrays import Integers
 
+BLOCK_BYTES = 1 << 22  # about as much as is decoded at once
+
 
 class Channel(NamedTuple):
     topic: str
     type: str  # as the file spells it
     encoding: str  # of the messages: cdr or ros1
+    definition: str = ""  # of the type, where the file has one
+
+    @property
+    def name(self) -> str:
+        return "/" + self.topic.strip("/")
 
 
 class Block(NamedTuple):
@@ -29,6 +36,9 @@ class Block(NamedTuple):
         sizes = np.fromiter(map(len, payloads), np.int64, len(payloads))
         ends = np.cumsum(sizes)
         return cls(b"".join(payloads), ends - sizes, ends, np.array(times, dtype=np.int64))
+
+    def take(self, rows: slice | Integers) -> "Block":
+        return Block(self.data, self.starts[rows], self.ends[rows], self.times[rows])
 
     def payloads(self) -> list[bytes]:
         spans = zip(self.starts.tolist(), self.ends.tolist(), strict=True)
@@ -46,6 +56,8 @@ class Piece(NamedTuple):
 class Storage:
     """One file of a bag. It is opened read-only, and only while it is being read."""
 
+    kind: str  # the format, for the user
+
     def __init__(self, path: Path, source: Path) -> None:
         self.path = path
         self.source = source  # the user's file, of which `path` may be an unpacked copy
@@ -57,7 +69,7 @@ class Storage:
         raise NotImplementedError
 
     def pieces(self, channels: Collection[int]) -> Iterator[Piece]:
-        """Yield the messages of `channels` in the file's order."""
+        """Yield the messages of `channels` in the order of bag time, and else of the file."""
         raise NotImplementedError
 
     def warn_damaged(self) -> None:

@@ -1,9 +1,10 @@
 """Files made of chunks with an index at the end, which a power cut leaves without the index.
 
 rosbags refuses those, and holds a ROS 1 bag's whole message index in memory. So both formats are
-walked here record by record, and the index only serves to list topics and to skip chunks.
+walked here record by record, and the index only lists topics, and skips and orders chunks.
 """
 
+import math
 import struct
 from collections.abc import Collection, Iterator
 from pathlib import Path
@@ -14,6 +15,7 @@ import numpy as np
 from rfls_ros.errors import InputError
 from rfls_ros.estimation.arrays import Integers
 from rfls_ros.recordings.bags.storage.base import Block, Piece, Storage
+from rfls_ros.recordings.bags.storage.sorter import Sorter
 
 MALFORMED = (struct.error, ValueError, KeyError, OverflowError)
 
@@ -31,8 +33,9 @@ _NOTHING = Chunk(Block.of([], []), np.empty(0, np.int64))
 
 
 class Place(NamedTuple):
-    """Where a chunk begins, and how many messages it has of each channel."""
+    """Where a chunk begins, its earliest bag time, and its count of each channel."""
 
+    earliest: int
     offset: int
     counts: dict[int, int]
 
@@ -54,23 +57,28 @@ class ChunkedStorage(Storage):
                 self._places = []
                 self.size = _written_size(file, self.size)
                 self.warn_damaged()
-            self._places = sorted(self._places or self._scan(file), key=lambda place: place.offset)
+            self._places = self._places or self._scan(file)
+        unique = {place.offset: place for place in self._places}
+        self._places = sorted(unique.values(), key=lambda place: place[:2])
         self._used = {key for place in self._places for key, n in place.counts.items() if n}
 
     def has_messages(self, channel: int) -> bool:
         return channel in self._used
 
     def pieces(self, channels: Collection[int]) -> Iterator[Piece]:
+        places = [place for place in self._places if any(map(place.counts.get, channels))]
+        sorter = Sorter(self.source)
         with self.path.open("rb") as file:
-            for offset, counts in self._places:
-                if expected := sum(counts.get(channel, 0) for channel in channels):
-                    file.seek(offset)
-                    (data, *columns), owners = self._next_chunk(file) or _NOTHING
-                    rows = np.flatnonzero(np.isin(owners, list(channels)))
-                    if lost := max(expected - len(rows), 0):
-                        self.warn_damaged()
-                    block = Block(data, *(column[rows] for column in columns))
-                    yield Piece(block, file.tell() / self.size, lost)
+            for number, (_, offset, counts) in enumerate(places, 1):
+                file.seek(offset)
+                block, owners = self._next_chunk(file) or _NOTHING
+                rows = np.flatnonzero(np.isin(owners, list(channels)))
+                expected = sum(counts.get(channel, 0) for channel in channels)
+                if lost := min(max(expected - len(rows), 0), self.size):
+                    self.warn_damaged()
+                horizon = places[number].earliest if number < len(places) else math.inf
+                due = sorter.push(block.take(rows), offset, horizon)
+                yield Piece(due, number / len(places), lost)
 
     def _scan(self, file: BinaryIO) -> list[Place]:
         """Make the index by reading everything, which also finds the channels."""
@@ -78,7 +86,9 @@ class ChunkedStorage(Storage):
         offset = file.seek(self._start)
         while (chunk := self._next_chunk(file)) is not None:
             channels, counts = np.unique(chunk.channels, return_counts=True)
-            places.append(Place(offset, dict(zip(channels.tolist(), counts.tolist(), strict=True))))
+            if len(channels):
+                by_channel = dict(zip(channels.tolist(), counts.tolist(), strict=True))
+                places.append(Place(int(chunk.block.times.min()), offset, by_channel))
             offset = file.tell()
         return places
 

@@ -24,10 +24,11 @@ _LOOSE_BYTES = 1 << 20  # messages outside chunks are taken this much at a time
 
 
 class McapStorage(ChunkedStorage):
+    kind = "MCAP bag"
     _start = len(MAGIC)
 
     def __init__(self, path: Path, source: Path) -> None:
-        self._schemas: dict[int, str] = {}
+        self._schemas: dict[int, tuple[str, str]] = {}
         super().__init__(path, source)
 
     def _read_index(self, file: BinaryIO) -> list[Place]:
@@ -98,12 +99,15 @@ class McapStorage(ChunkedStorage):
 
     def _note(self, opcode: int, body: bytes) -> None:
         if opcode == _SCHEMA:
-            self._schemas[struct.unpack_from("<H", body)[0]] = _string(body, 2)[0]
+            name, offset = _string(body, 2)
+            text = _string(body, _string(body, offset)[1], errors="replace")[0]
+            self._schemas[struct.unpack_from("<H", body)[0]] = name, text
         elif opcode == _CHANNEL:
             channel, schema = struct.unpack_from("<HH", body)
             topic, offset = _string(body, 4)
             encoding, _ = _string(body, offset)
-            self.channels[channel] = Channel(topic, self._schemas.get(schema, ""), encoding)
+            name, text = self._schemas.get(schema, ("", ""))
+            self.channels[channel] = Channel(topic, name, encoding, text)
 
 
 def _records(data: bytes) -> Iterator[tuple[int, bytes]]:
@@ -116,16 +120,17 @@ def _records(data: bytes) -> Iterator[tuple[int, bytes]]:
 
 def _place(body: bytes) -> Place:
     """A chunk's message counts follow from the sizes of the message indexes behind it."""
-    offset, length, map_size = struct.unpack_from("<QQI", body, 16)
+    earliest, _, offset, length, map_size = struct.unpack_from("<qQQQI", body)
     entries = sorted(struct.iter_unpack("<HQ", body[36 : 36 + map_size]), key=lambda e: e[1])
     (index_size,) = struct.unpack_from("<Q", body, 36 + map_size)
     ends = [start for _, start in entries[1:]] + [offset + length + index_size]
     if offset >= 1 << 62:
         raise ValueError("no such offset")
     sizes = {channel: end - start for (channel, start), end in zip(entries, ends, strict=False)}
-    return Place(offset, {key: (n - _INDEX_HEAD) // _INDEX_ENTRY for key, n in sizes.items()})
+    counts = {key: (size - _INDEX_HEAD) // _INDEX_ENTRY for key, size in sizes.items()}
+    return Place(earliest, offset, counts)
 
 
-def _string(body: bytes, offset: int) -> tuple[str, int]:
+def _string(body: bytes, offset: int, errors: str = "strict") -> tuple[str, int]:
     end = offset + 4 + struct.unpack_from("<I", body, offset)[0]
-    return body[offset + 4 : end].decode(), end
+    return body[offset + 4 : end].decode(errors=errors), end

@@ -20,6 +20,7 @@ Fields = dict[bytes, bytes]
 
 
 class Ros1Storage(ChunkedStorage):
+    kind = "ROS 1 bag"
     _start = len(MAGIC)
 
     def _read_index(self, file: BinaryIO) -> list[Place]:
@@ -39,7 +40,9 @@ class Ros1Storage(ChunkedStorage):
                 self._note(fields, body)
             elif fields[b"op"] == _CHUNK_INFO:
                 offset = min(_number(fields[b"chunk_pos"]), self.size)
-                places.append(Place(offset, dict(struct.iter_unpack("<II", body))))
+                seconds, nanoseconds = struct.unpack("<II", fields[b"start_time"])
+                counts = dict(struct.iter_unpack("<II", body))
+                places.append(Place(seconds * 1_000_000_000 + nanoseconds, offset, counts))
         return places
 
     def _read_chunk(self, file: BinaryIO) -> Chunk | None:
@@ -84,7 +87,9 @@ class Ros1Storage(ChunkedStorage):
         return Chunk(block, gather(data, channels, "<u4")[:, 0])
 
     def _note(self, fields: Fields, body: bytes) -> None:
-        channel = Channel(fields[b"topic"].decode(), _fields(body)[b"type"].decode(), "ros1")
+        about = _fields(body)
+        definition = about.get(b"message_definition", b"").decode(errors="replace")
+        channel = Channel(fields[b"topic"].decode(), about[b"type"].decode(), "ros1", definition)
         self.channels[_number(fields[b"conn"])] = channel
 
 

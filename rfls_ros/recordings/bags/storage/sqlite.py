@@ -11,15 +11,19 @@ from pathlib import Path
 from typing import Any
 
 from rfls_ros.errors import InputError
-from rfls_ros.recordings.bags.storage.base import Block, Channel, Piece, Storage
+from rfls_ros.recordings.bags.storage.base import BLOCK_BYTES, Block, Channel, Piece, Storage
 from rfls_ros.recordings.recording import BATCH_ROWS
 
 MAGIC = b"SQLite format 3\0"
 JOURNALS = ("-wal", "-journal")
 
+_DAMAGE = (sqlite3.DatabaseError, UnicodeDecodeError)
+
 
 class SqliteStorage(Storage):
     """`spare` is a free path, for a copy where the file has to be mended before it is read."""
+
+    kind = "sqlite3 bag"
 
     def __init__(self, path: Path, source: Path, spare: Path) -> None:
         super().__init__(path, source)
@@ -29,8 +33,11 @@ class SqliteStorage(Storage):
             with self._connect() as database:
                 rows = database.execute("SELECT * FROM topics").fetchall()
                 database.execute("SELECT id, topic_id, timestamp, data FROM messages LIMIT 0")
-                self.channels = {key: Channel(*map(str, row[:3])) for key, *row in rows}
-        except (sqlite3.Error, TypeError, UnicodeDecodeError) as error:
+                texts = _definitions(database)
+                for key, topic, kind, encoding, *_ in rows:
+                    text = str(texts.get(kind, ""))
+                    self.channels[key] = Channel(str(topic), str(kind), str(encoding), text)
+        except (sqlite3.Error, ValueError) as error:
             if "no such" in str(error):
                 raise InputError(f"{source} is a database, but not a ROS 2 bag: {error}") from None
             self.warn_damaged()
@@ -41,32 +48,36 @@ class SqliteStorage(Storage):
     def pieces(self, channels: Collection[int]) -> Iterator[Piece]:
         last = self._one("SELECT max(id) FROM messages")
         with self._connect() as database:
-            rows = self._rows(database, channels)
-            while batch := list(islice(rows, BATCH_ROWS)):
+            rows, count = self._rows(database, channels), 16
+            while batch := list(islice(rows, count)):
                 ids, times, payloads = zip(*batch, strict=True)
-                progress = ids[-1] / last if last else 0.0
                 try:
-                    yield Piece(Block.of(times, payloads), progress)
-                except (TypeError, ValueError):  # a column holds a value of another type
+                    block, progress = Block.of(times, payloads), ids[-1] / last if last else 0.0
+                except (TypeError, ValueError, OverflowError):  # a value of another type
                     good = [r for r in batch if isinstance(r[1], int) and isinstance(r[2], bytes)]
-                    block = Block.of([row[1] for row in good], [row[2] for row in good])
-                    yield Piece(block, progress, len(batch) - len(good))
+                    block, progress = Block.of([r[1] for r in good], [r[2] for r in good]), 0.0
+                yield Piece(block, progress, len(batch) - len(block.times))
+                count = min(BLOCK_BYTES * len(batch) // (len(block.data) + 1) + 1, BATCH_ROWS)
 
     def _rows(self, database: sqlite3.Connection, channels: Collection[int]) -> Iterator[Any]:
-        query = (
-            "SELECT id, timestamp, data FROM messages NOT INDEXED "
-            f"WHERE topic_id IN ({','.join('?' * len(channels))}) ORDER BY id"
-        )
+        """By bag time. Where damage breaks that off, the later rows follow in the file's order."""
+        select = "SELECT id, timestamp, data FROM messages"
+        wanted, row = f"WHERE +topic_id IN ({','.join('?' * len(channels))})", None
         try:
-            yield from database.execute(query, tuple(channels))
-        except sqlite3.DatabaseError:
+            for row in database.execute(f"{select} {wanted} ORDER BY timestamp, id", [*channels]):
+                yield row
+        except _DAMAGE:
             self.warn_damaged()
+            later, values = (" AND (timestamp, id) > (?, ?)", row[1::-1]) if row else ("", ())
+            with suppress(*_DAMAGE):
+                query = f"{select} NOT INDEXED {wanted}{later} ORDER BY id"
+                yield from database.execute(query, [*channels, *values])
 
     def _one(self, query: str, *values: int) -> Any:
         try:
             with self._connect() as database:
                 return (database.execute(query, values).fetchone() or [None])[0]
-        except sqlite3.DatabaseError:
+        except _DAMAGE:
             self.warn_damaged()
             return None
 
@@ -91,6 +102,14 @@ class SqliteStorage(Storage):
                 shutil.copyfile(f"{self.path}{ending}", f"{spare}{ending}")
             os.truncate(spare, self.size - self.size % page_size)
             self.path, self._access = spare, "mode=rw"
+
+
+def _definitions(database: sqlite3.Connection) -> dict[str, str]:
+    """Bags have held them since Iron."""
+    with suppress(*_DAMAGE):
+        query = "SELECT topic_type, encoded_message_definition FROM message_definitions"
+        return dict(database.execute(query))
+    return {}
 
 
 def _size(path: Path) -> int:

@@ -1,0 +1,1 @@
+"""Serialised messages, CDR or ROS 1, to rows."""
