@@ -7,13 +7,19 @@ import numpy as np
 from rfls_ros.errors import InputError
 from rfls_ros.estimation.arrays import Floats, Integers
 from rfls_ros.tracking.inputs.geodesy import LocalFrame
+from rfls_ros.tracking.inputs.intake import MAX_STAMP
 from rfls_ros.tracking.measurements import CARTESIAN, GEODETIC, Batch
+from rfls_ros.tracking.track import Track
+
+_CHI_SQUARED_95 = {2: 5.991, 3: 7.815}
 
 
 class Truth:
     """True positions, interpolated in time. Latitudes and longitudes need the track's frame."""
 
-    def __init__(self, batch: Batch, dimensions: int, local_frame: LocalFrame | None) -> None:
+    def __init__(
+        self, batch: Batch, dimensions: int, local_frame: LocalFrame | None, least: int = 2
+    ) -> None:
         kinds = np.full(len(batch), CARTESIAN) if batch.kinds is None else batch.kinds
         positions, kind = batch.positions, CARTESIAN
         if (kinds == GEODETIC).any():
@@ -28,9 +34,12 @@ class Truth:
         usable = (kinds == kind) & np.isfinite(positions[:, :dimensions]).all(axis=1)
         self._stamps, first = np.unique(batch.stamps[usable], return_index=True)
         self._positions = positions[usable][first, :dimensions]
-        if len(first) < 2:
+        if len(first) < least:
             raise InputError(f"the truth has fewer than two usable positions in {dimensions}D")
-        self._max_gap = max(1e9, 5 * float(np.median(np.diff(self._stamps))))
+        if len(first) < 2:  # a target that was seen once is known at that stamp alone
+            self._stamps = np.append(self._stamps, [MAX_STAMP - 1, MAX_STAMP])[:2]
+            self._positions = np.vstack([self._positions, np.zeros((2, dimensions))])[:2]
+        self._max_gap = max(1e9, 5 * float(np.median(np.diff(self._stamps))) * (len(first) > 1))
 
     def at(self, stamps: Integers) -> Floats:
         """NaN outside the truth, and in its gaps of over a second and five usual intervals."""
@@ -40,6 +49,13 @@ class Truth:
         covered = (share >= 0) & (share <= 1) & ((span <= self._max_gap) | (share % 1 == 0))
         start, end = self._positions[after - 1], self._positions[after]
         return start + np.where(covered, share, np.nan)[:, None] * (end - start)
+
+
+def ellipse_distances(track: Track, truth: Floats) -> Floats:
+    """How far each true position is from its estimate, in radii of the 95% ellipse or ellipsoid."""
+    errors, step = track.positions - truth, track.order
+    scaled = np.linalg.solve(track.covariances[:, ::step, ::step], errors[..., None])[..., 0]
+    return np.sqrt((errors * scaled).sum(axis=1) / _CHI_SQUARED_95[track.dimensions])
 
 
 class RunningError:

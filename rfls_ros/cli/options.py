@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from rfls_ros.parameters.file import load_parameter_file, parse_override
-from rfls_ros.parameters.values import Parameters
+from rfls_ros.parameters.values import Parameters, auto_values
 
 
 def add_parameter_options(parser: argparse.ArgumentParser) -> None:
@@ -25,9 +25,17 @@ def overrides_from(arguments: argparse.Namespace) -> dict[str, Any]:
     return dict(parse_override(text) for text in arguments.overrides)
 
 
-def parameters_from(arguments: argparse.Namespace) -> Parameters:
+def values_from(arguments: argparse.Namespace) -> dict[str, Any]:
+    """What the user has set: by the file, by `--auto` over that, and by `-p` over both."""
     in_file = load_parameter_file(arguments.params) if arguments.params else {}
-    return Parameters(in_file | overrides_from(arguments))
+    overrides = overrides_from(arguments)
+    if getattr(arguments, "auto", False):
+        in_file |= auto_values(Parameters(in_file | overrides))
+    return in_file | overrides
+
+
+def parameters_from(arguments: argparse.Namespace) -> Parameters:
+    return Parameters(values_from(arguments))
 
 
 def add_force_option(parser: argparse.ArgumentParser) -> None:

@@ -64,6 +64,11 @@ def format_parameter_file(
     return "\n".join(lines) + "\n"
 
 
+def format_values(values: Mapping[str, Any], indent: str = "") -> list[str]:
+    """Lines that can be pasted under `ros__parameters`."""
+    return [f"{indent}{name}: {_literal(value)}" for name, value in values.items()]
+
+
 def _is_text(name: str) -> bool:
     field = SENSOR_FIELDS.get(name.rpartition(".")[2]) if name.startswith("sensors.") else None
     definition = DEFINITIONS.get(name, field)

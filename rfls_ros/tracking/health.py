@@ -23,8 +23,8 @@ class Report(NamedTuple):
     values: dict[str, float]
 
 
-def misfit_advice(pipeline: Pipeline, mean: float, innovations: int) -> str:
-    """What to do about a mean normalised innovation; empty if nothing."""
+def misfit_advice(pipeline: Pipeline, mean: float, innovations: int, auto: str) -> str:
+    """What to do about a mean normalised innovation; empty if nothing. `auto` names that switch."""
     if innovations < _MIN_INNOVATIONS or _FITS[0] <= mean <= _FITS[1]:
         return ""
     change = "raise" if mean > 1 else "lower"
@@ -36,7 +36,7 @@ def misfit_advice(pipeline: Pipeline, mean: float, innovations: int) -> str:
         )
     return (
         f"the noise settings do not fit the data (mean normalised innovation {mean:.2g}, not 1): "
-        f"{remedy}"
+        f"use {auto} to have them learnt, or {remedy}"
     )
 
 
@@ -100,7 +100,7 @@ class Health:
         if count and (count >= _MIN_INNOVATIONS or not self._innovations):
             self._mean = (counters.misfit - self._misfit) / count
         if count >= _MIN_INNOVATIONS:
-            self._advice = misfit_advice(self._pipeline, self._mean, count)
+            self._advice = misfit_advice(self._pipeline, self._mean, count, "auto:=true")
             self._misfit, self._innovations = counters.misfit, counters.innovations
 
     def _silences(self, now: float, hints: Sequence[Callable[[], str]]) -> list[tuple[int, str]]:

@@ -241,6 +241,9 @@ class Pipeline:
                 )
         return states
 
+    def learnt(self) -> dict[str, Any]:
+        return {}
+
     def gather(self, pieces: Iterable[State | Track]) -> Track:
         shape = self.parameters["model.order"], self.parameters["dimensions"]
         return join_tracks(gather(pieces, *shape, keyed=self.keyed))

@@ -2,11 +2,12 @@
 
 import argparse
 import warnings
-from collections.abc import Iterator
 from contextlib import ExitStack
+from itertools import chain
 from pathlib import Path
 
-from rfls_ros.analysis.comparison import Comparison
+from rfls_ros.analysis.comparison import Comparison, IdentityComparison
+from rfls_ros.analysis.plausibility import Plausibility
 from rfls_ros.cli.inputs import (
     add_recording_options,
     add_truth_options,
@@ -15,16 +16,20 @@ from rfls_ros.cli.inputs import (
     open_input,
     read_truth,
 )
-from rfls_ros.cli.options import add_force_option, add_parameter_options, parameters_from
-from rfls_ros.errors import InputError
+from rfls_ros.cli.options import (
+    add_force_option,
+    add_parameter_options,
+    positive_number,
+    values_from,
+)
+from rfls_ros.cli.summary import describe
+from rfls_ros.errors import InputError, UnstableToleranceError
+from rfls_ros.parameters.values import Parameters
 from rfls_ros.recordings.output import atomic_output
-from rfls_ros.recordings.reader import Recording
 from rfls_ros.recordings.writer import open_writer, output_format
 from rfls_ros.tracking.bulk import take_batch
 from rfls_ros.tracking.counters import summary
-from rfls_ros.tracking.health import misfit_advice
 from rfls_ros.tracking.pipeline import Pipeline
-from rfls_ros.tracking.track import Track
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -39,23 +44,42 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add_parameter_options(parser)
     parser.add_argument(
+        "--auto", action="store_true", help="learn the noise settings while tracking"
+    )
+    parser.add_argument(
         "--plot", type=Path, metavar="FILE", help="draw the result, as .png, .pdf or .svg"
     )
     add_truth_options(parser)
+    parser.add_argument(
+        "--match-distance",
+        type=positive_number,
+        default=2.0,
+        metavar="M",
+        help="with association and a truth, the metres within which a track matches a target "
+        "(default: 2)",
+    )
     add_force_option(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
-    parameters = parameters_from(arguments)
+    given = values_from(arguments)
+    parameters = Parameters(given)
     output_format(arguments.output)
-    pipeline = Pipeline(parameters, warnings.warn, strict=True)
-    plot = None
+    try:
+        _smooth(arguments, Pipeline(parameters, warnings.warn, strict=True))
+    except UnstableToleranceError:
+        if "tolerance" in given:
+            raise
+        _smooth(arguments, Pipeline(parameters, warnings.warn))  # which lowers it, as the node does
+
+
+def _smooth(arguments: argparse.Namespace, pipeline: Pipeline) -> None:
+    parameters, plausibility, plot = pipeline.parameters, Plausibility(), None
     if arguments.plot:
         from rfls_ros.cli.plots.track import TrackPlot
 
         plot = TrackPlot(arguments.plot, arguments.output)
-    recorded_truth = read_truth(arguments)
-    comparison = None if recorded_truth is None else Comparison(recorded_truth, pipeline)
+    comparison = _comparison(arguments, pipeline)
     with ExitStack() as stack:
         recording = stack.enter_context(open_input(arguments, parameters))
         guarded = {"force": arguments.force, "inputs": files_read(arguments, recording)}
@@ -69,65 +93,52 @@ def run(arguments: argparse.Namespace) -> None:
                 **guarded,
             )
         )
-        for track in _tracks(recording, pipeline, comparison):
-            writer.write(track)
+        for batch in chain(batches_with_progress(recording, "smoothing"), [None]):
+            track = (
+                pipeline.gather(pipeline.flush()) if batch is None else take_batch(pipeline, batch)
+            )
+            writer.write(track := pipeline.label(track))
+            plausibility.add(track)
             truth = comparison.score(track) if comparison else None
+            if comparison:
+                comparison.take(batch)
             if plot:
                 plot.add(track, truth)
         _check_result(arguments, pipeline, comparison)
         if plot and picture:
             plot.save(picture, arguments.recording.name)
-    _report(arguments, recording, pipeline, comparison)
+    lines = describe(recording, pipeline, plausibility) + (
+        comparison.report() if comparison else []
+    )
+    lines += [f"wrote {path}" for path in (arguments.output, arguments.plot) if path]
+    print("\n".join(lines))
 
 
-def _tracks(
-    recording: Recording, pipeline: Pipeline, comparison: Comparison | None
-) -> Iterator[Track]:
-    for batch in batches_with_progress(recording, "smoothing"):
-        yield pipeline.label(take_batch(pipeline, batch))
-        if comparison:
-            comparison.take(batch)
-    yield pipeline.label(pipeline.gather(pipeline.flush()))
-    if comparison:
-        comparison.finish()
+def _comparison(
+    arguments: argparse.Namespace, pipeline: Pipeline
+) -> Comparison | IdentityComparison | None:
+    if (truth := read_truth(arguments)) is None:
+        return None
+    if pipeline.parameters["targets.associate"]:
+        return IdentityComparison(truth, pipeline, arguments.match_distance)
+    return Comparison(truth, pipeline)
 
 
 def _check_result(
-    arguments: argparse.Namespace, pipeline: Pipeline, comparison: Comparison | None
+    arguments: argparse.Namespace,
+    pipeline: Pipeline,
+    comparison: Comparison | IdentityComparison | None,
 ) -> None:
     counts = pipeline.counts
     if not counts["estimates"]:
         no_z = counts.get("non_finite") and pipeline.parameters["dimensions"] == 3
+        fault = "gives no track" if counts.get("clutter") else "has no usable measurement"
         raise InputError(
-            f"{arguments.recording} has no usable measurement: {'; '.join(summary(counts))}"
+            f"{arguments.recording} {fault}: {'; '.join(summary(counts))}"
             + ("; if it has no z, set dimensions to 2" if no_z else "")
         )
-    if comparison and not comparison.raw.count:
+    if comparison and not comparison.count:
         raise InputError(
             f"{arguments.truth} covers none of the measurements' stamps: are they on one clock?"
+            + (" Do they name their targets alike?" if pipeline.keyed else "")
         )
-
-
-def _report(
-    arguments: argparse.Namespace,
-    recording: Recording,
-    pipeline: Pipeline,
-    comparison: Comparison | None,
-) -> None:
-    counters = pipeline.counters
-    lines = [f"topic {topic}" for topic in recording.topics if topic] + summary(pipeline.counts)
-    if pipeline.local_frame:
-        lines.append(f"GPS origin: {pipeline.local_frame}")
-    if pipeline.uses_message_covariance:
-        lines.append("the messages' covariance was used in place of the configured variance")
-    if counters.innovations:
-        advice = misfit_advice(
-            pipeline, counters.misfit / counters.innovations, counters.innovations
-        )
-        lines += [f"note: {advice}"] if advice else []
-    if comparison:
-        lines.append(f"RMSE in metres, over the {comparison.raw.count} estimates with a truth:")
-        errors = zip(("raw", "standard", "robust"), comparison.errors, strict=True)
-        lines += [f"  {name:9}{error.value:#.4g}" for name, error in errors]
-    lines += [f"wrote {path}" for path in (arguments.output, arguments.plot) if path]
-    print("\n".join(lines))

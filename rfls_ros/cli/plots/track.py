@@ -6,37 +6,24 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from rfls_ros.analysis.plausibility import Thinned
 from rfls_ros.cli.plots.common import breaks_in, check_plot_path
 from rfls_ros.estimation.arrays import Floats
 from rfls_ros.tracking.kernel.outliers import OUTLIER_WEIGHT
 from rfls_ros.tracking.track import Track
 
-_MAX_ROWS = 40_000
+_MAX_ROWS, _MAX_NAMES = 40_000, 100
 _MEASURED, _OUTLIER, _SMOOTHED = "0.65", "tab:red", "tab:blue"
 
 
-class _Thinned:
-    """Every k-th row of a stream, with k doubling so that memory stays flat."""
-
-    def __init__(self) -> None:
-        self.columns: dict[str, Floats] = {}
-        self._seen, self._stride = 0, 1
-
-    def add(self, columns: dict[str, Floats]) -> None:
-        first = -self._seen % self._stride
-        self._seen += len(columns["time"])
-        for name, column in columns.items():
-            kept = self.columns.get(name, column[:0])
-            self.columns[name] = np.concatenate([kept, column[first :: self._stride]])
-        while len(self.columns["time"]) > _MAX_ROWS:
-            self.columns = {name: column[::2] for name, column in self.columns.items()}
-            self._stride *= 2
+def _colour(target: int) -> str:
+    return f"C{(0, 1, 2, 4, 5, 6, 8, 9)[target % 8]}"  # not the measurements' grey or red
 
 
 class TrackPlot:
     def __init__(self, path: Path, output: Path) -> None:
         check_plot_path(path, output)
-        self._rows, self._outliers = _Thinned(), _Thinned()
+        self._rows, self._outliers = Thinned(_MAX_ROWS), Thinned(_MAX_ROWS)
         self._targets: dict[str, int] = {}
         self._start: int | None = None
 
@@ -56,7 +43,7 @@ class TrackPlot:
             "velocity band": 2 * deviations[:, 1 :: track.order],
         }
         self._rows.add(columns if truth is None else columns | {"truth": truth})
-        outlying = track.weights < OUTLIER_WEIGHT
+        outlying = (track.weights < OUTLIER_WEIGHT) & (track.weights > 0)
         self._outliers.add({name: columns[name][outlying] for name in ("time", "measured")})
 
     def save(self, path: Path, title: str) -> None:
@@ -80,7 +67,7 @@ class TrackPlot:
         for target in np.unique(rows["target"]):
             own = np.flatnonzero(rows["target"] == target)
             breaks = breaks_in(rows["time"][own])[:200]
-            colour = f"C{target % 10}" if len(self._targets) > 1 else _SMOOTHED
+            colour = _colour(target) if len(self._targets) > 1 else _SMOOTHED
             pieces += [(piece, colour) for piece in np.split(own, breaks)]
         return pieces
 
@@ -89,10 +76,17 @@ class TrackPlot:
         axes.plot(*rows["measured"].T[:2], ".", ms=3, color=_MEASURED, label="measured")
         axes.plot(*outliers["measured"].T[:2], "x", ms=4, color=_OUTLIER, label="down-weighted")
         if "truth" in rows:
-            axes.plot(*rows["truth"].T[:2], "k--", lw=0.8, label="truth")
+            for index, (piece, _) in enumerate(self._pieces()):
+                axes.plot(
+                    *rows["truth"][piece].T[:2], "k--", lw=0.8, label=None if index else "truth"
+                )
         for index, (piece, colour) in enumerate(self._pieces()):
             label = None if index else "smoothed"
             axes.plot(*rows["position"][piece].T[:2], color=colour, lw=1.4, label=label)
+        for key, target in self._targets.items() if 1 < len(self._targets) <= _MAX_NAMES else ():
+            for end in rows["position"][rows["target"] == target][-1:]:
+                name = key[:30].replace("$", r"\$")
+                axes.annotate(name, end[:2], color=_colour(target), fontsize=8, weight="bold")
         axes.set(xlabel="x (m)", ylabel="y (m)")
         axes.set_aspect("equal", "datalim")
         axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncol=4, frameon=False)
