@@ -1,0 +1,1 @@
+from test.ros.conftest import ros  # noqa: F401
