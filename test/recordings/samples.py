@@ -7,6 +7,8 @@ import pytest
 
 from rfls_ros.parameters.values import Parameters, sensors_of
 from rfls_ros.recordings.messages import POSITION_TYPES
+from rfls_ros.recordings.reader import open_recording
+from rfls_ros.recordings.recording import join_batches
 from rfls_ros.tracking.track import Track
 
 START = 1_700_000_000_123_456_789
@@ -62,6 +64,27 @@ def serialized(short_type, *arguments, ros=2, little_endian=True, **options):
     if ros == 1:
         return bytes(typestore(1).serialize_ros1(made, name))
     return bytes(typestore().serialize_cdr(made, name, little_endian=little_endian))
+
+
+def row(topic, time, made, store, ros=2):
+    """A row for `write_bag`."""
+    serialize = store.serialize_ros1 if ros == 1 else store.serialize_cdr
+    return topic, made.__msgtype__, time, bytes(serialize(made, made.__msgtype__))
+
+
+def tf_row(time, edges, *, topic="/tf", ros=2, name="tf2_msgs/msg/TFMessage"):
+    """Each edge is a parent, a child, and perhaps x."""
+    items = [
+        message("TransformStamped", time, (sum(x), 0, 0), frame=parent, key=child, ros=ros)
+        for parent, child, *x in edges
+    ]
+    return row(topic, time, typestore(ros).types[name](items), typestore(ros), ros)
+
+
+def read(path, parameters=None, topic=None):
+    """The recording, and all of it as one batch."""
+    with open_recording(path, [topic], parameters=Parameters(parameters)) as recording:
+        return recording, join_batches(list(recording.batches()))
 
 
 def points(count, *, first=0, topic="/p", delay=5, ros=2):

@@ -60,11 +60,11 @@ def with_transforms(
             cut = int(np.searchsorted(clock, end))
             yield replace(batch[:cut], transforms=chains.take(ahead))
             batch, clock, ahead = batch[cut:], clock[cut:], next(edges, None)
-        transforms = []
+        due = join_batches([])
         if ahead is not None and len(batch):
             cut = int(np.searchsorted(_clock(ahead), clock[-1], "right"))
-            transforms, ahead = chains.take(ahead[:cut]), ahead[cut:]
-        yield replace(batch, transforms=transforms, unreadable=unreadable)
+            due, ahead = ahead[:cut], ahead[cut:]
+        yield replace(batch, transforms=chains.take(due), unreadable=unreadable)
     while ahead is not None:  # the last measurements may be waiting for these
         yield replace(join_batches([]), transforms=chains.take(ahead))
         ahead = next(edges, None)

@@ -3,13 +3,15 @@ import shutil
 import sqlite3
 import struct
 import warnings
-from contextlib import closing
+from contextlib import closing, nullcontext
 
 import numpy as np
 import pytest
 
+from rfls_ros.cli.main import main
 from rfls_ros.errors import InputError
 from rfls_ros.parameters.values import Parameters
+from rfls_ros.recordings.bags.storage import sorter
 from rfls_ros.recordings.messages import POSITION_TYPES, extractor
 from rfls_ros.recordings.reader import TopicError, open_recording, read_all
 from rfls_ros.recordings.recording import join_batches
@@ -142,6 +144,62 @@ def test_a_folder_without_usable_metadata(tmp_path, metadata):
         (bag / "metadata.yaml").write_text(metadata)
     with pytest.warns(UserWarning, match="no usable metadata.yaml"):
         assert_points(read_all(bag), 36)
+
+
+@pytest.mark.parametrize(
+    ("storage", "name"),
+    [
+        ("ros1", "2021-06-25-15-{0:02}-28_{0}.bag"),
+        ("ros1", "run_2021-06-25-15-{0:02}-28_{0}.bag"),
+        ("mcap", "{0}_run_2_2026_06_01-12_{0:02}_07.mcap"),
+    ],
+)
+def test_parts_with_dates_in_their_names(tmp_path, storage, name):
+    for part in range(11):
+        path = tmp_path / name.format(part)
+        if storage == "ros1":
+            write_bag(path, points(2, first=2 * part, ros=1), storage)
+        else:
+            path.write_bytes(reference_mcap(points(2, first=2 * part)))
+    with pytest.warns(UserWarning, match="no usable meta") if storage == "mcap" else nullcontext():
+        assert_points(read_all(tmp_path), 22)
+    shutil.copy(path, tmp_path / name.replace("06", "07").format(0))
+    with pytest.raises(InputError, match="several recordings"):
+        read_all(tmp_path)
+
+
+@pytest.mark.parametrize("storage", ["sqlite3", "mcap", "unindexed", "ros1"])
+@pytest.mark.parametrize("spread", [2, 100, 10_000])
+def test_messages_come_in_the_order_of_bag_time(tmp_path, storage, spread):
+    rows, path = points(600, ros=1 if storage == "ros1" else 2), tmp_path / "bag"
+    order = np.argsort(np.arange(600) + np.random.default_rng(0).uniform(0, spread, 600))
+    rows = [rows[index] for index in order]
+    if storage in ("mcap", "unindexed"):
+        path.write_bytes(reference_mcap(rows, index_types="ALL" if storage == "mcap" else "NONE"))
+    else:
+        write_bag(path, rows, storage)
+    assert_points(read_all(path), 600)
+
+
+def test_disorder_past_the_memory_limit_is_told_and_loses_nothing(tmp_path, monkeypatch):
+    monkeypatch.setattr(sorter, "MAX_HELD", 10_000)
+    rows = points(600)
+    (tmp_path / "a").write_bytes(reference_mcap([r for i in range(10) for r in rows[i::10]]))
+    with pytest.warns(UserWarning, match="far out of time order"):
+        assert sorted(read_all(tmp_path / "a").positions[:, 0]) == list(range(600))
+
+
+def test_a_negative_fraction_in_nanosec_costs_no_measurement(tmp_path):
+    rows = points(20)
+    for index, nanosec in [(0, 2**32 - 300_000), (7, 2_000_000_000)]:
+        *head, data = rows[index]
+        rows[index] = (*head, data[:8] + struct.pack("<I", nanosec) + data[12:])
+    output = tmp_path / "out.csv"
+    with warnings.catch_warnings():
+        warnings.simplefilter("default")
+        assert main(["smooth", str(write_bag(tmp_path / "bag", rows)), "-o", str(output)]) == 0
+    good = [START + i * STEP for i in range(1, 20) if i != 7]
+    assert read_all(output).stamps.tolist() == [START // 10**9 * 10**9 - 300_000, *good]
 
 
 def test_metadata_that_lists_too_few_files(tmp_path):
