@@ -10,10 +10,10 @@ from rfls_ros.errors import InputError
 from rfls_ros.estimation.arrays import Floats
 from rfls_ros.recordings.recording import take_rows
 from rfls_ros.recordings.tables.columns import Clock, Header
-from rfls_ros.recordings.tables.layout import Source
+from rfls_ros.recordings.tables.delimited import Row, Table
 from rfls_ros.recordings.tables.names import ANGLES, LENGTHS, LONG_TIMES
 from rfls_ros.recordings.tables.numbers import decimal_mark, is_number, parse_numbers
-from rfls_ros.recordings.tables.rows import Row, Table
+from rfls_ros.recordings.tables.sources import Source
 from rfls_ros.recordings.tables.stamps import (
     MAX_STAMP,
     TIME_UNITS,

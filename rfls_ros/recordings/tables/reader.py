@@ -12,10 +12,10 @@ import numpy as np
 from rfls_ros.errors import InputError
 from rfls_ros.recordings.recording import BATCH_ROWS, join_batches, take_rows
 from rfls_ros.recordings.tables.columns import Header
-from rfls_ros.recordings.tables.layout import Source, choose_sources
+from rfls_ros.recordings.tables.delimited import Row, Table
 from rfls_ros.recordings.tables.numbers import AmbiguousNumberError
 from rfls_ros.recordings.tables.parser import SourceParser, check_time_unit
-from rfls_ros.recordings.tables.rows import Row, Table
+from rfls_ros.recordings.tables.sources import Source, choose_sources
 from rfls_ros.tracking.measurements import Batch
 
 _BATCH_CELLS = 400_000

@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 from rfls_ros.errors import InputError
 from rfls_ros.recordings.recording import OptionError, TopicError, choose_topics
 from rfls_ros.recordings.tables.columns import Clock, Extras, Header, Position
+from rfls_ros.recordings.tables.delimited import Table
 from rfls_ros.recordings.tables.names import read_name
 from rfls_ros.recordings.tables.numbers import is_number, parse_numbers
-from rfls_ros.recordings.tables.rows import Table
 
 _USAGE = "--columns TIME,X,Y[,Z] or TIME,lat=LATITUDE,lon=LONGITUDE[,ALTITUDE]"
 _OWN_COLUMNS = {"vx", "stdx", "weight"}
