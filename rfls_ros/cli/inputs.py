@@ -5,26 +5,49 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
+from rfls_ros.cli.options import overrides_from, positive_number
 from rfls_ros.cli.progress import progress_bar
 from rfls_ros.errors import InputError
 from rfls_ros.parameters.definitions import DEFINITIONS
 from rfls_ros.parameters.values import Parameters, sensors_of
-from rfls_ros.recordings.reader import TIME_UNITS, Recording, TopicError, open_recording, read_all
+from rfls_ros.recordings.reader import Recording, TopicError, open_recording, read_all
 from rfls_ros.recordings.recording import TOPIC_OPTION, ChoiceError, OptionError
+from rfls_ros.recordings.tables.dates import DATE_ORDERS
+from rfls_ros.recordings.tables.names import LENGTHS
+from rfls_ros.recordings.tables.stamps import TIME_UNITS
+from rfls_ros.recordings.tables.table import TableOptions
 from rfls_ros.tracking.measurements import Batch
 
 
 def add_recording_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "recording", type=Path, metavar="RECORDING", help="a ROS 2 or ROS 1 bag, CSV or TUM file"
+        "recording",
+        type=Path,
+        metavar="RECORDING",
+        help="a ROS 2 or ROS 1 bag, a table such as CSV or TUM, or a GPS or motion capture log",
     )
-    parser.add_argument("--topic", metavar="T", help="the position topic, if there are several")
-    parser.add_argument("--time-unit", choices=TIME_UNITS, help="the unit of a table's stamps")
     parser.add_argument(
+        "--topic", metavar="T", help="the position topic or body, if there are several"
+    )
+    tables = parser.add_argument_group("what a table may leave open")
+    tables.add_argument(
         "--columns",
         type=_column_list,
         metavar="TIME,X,Y[,Z]",
-        help="a table's columns, by name or by number from 1",
+        help="its columns, by name or by number from 1",
+    )
+    tables.add_argument("--time-unit", choices=TIME_UNITS, help="the unit of its times")
+    tables.add_argument(
+        "--length-unit", choices=[*filter(None, LENGTHS)], help="the unit of its positions"
+    )
+    tables.add_argument(
+        "--sample-rate",
+        type=positive_number,
+        metavar="HZ",
+        help="frames a second, if it has no times",
+    )
+    tables.add_argument(
+        "--date-order", choices=DATE_ORDERS, help="how to read a date like 01/02/2024"
     )
 
 
@@ -43,11 +66,15 @@ def open_input(
     """
     sensors = sensors_of(parameters)
     first, *others = (sensor.topic for sensor in sensors)
+    settled = {name: getattr(arguments, name, None) for name in TableOptions._fields}
+    # A parameter file may list the default axes, but whoever types them means them.
+    settled["keeps_axes"] = "overrides" in arguments and "measurement.axes" in overrides_from(
+        arguments
+    )
 
     def opened(topic: str | None) -> Recording:
-        options = {"time_unit": arguments.time_unit, "columns": arguments.columns}
         return stack.enter_context(
-            open_recording(arguments.recording, [topic, *others], parameters=parameters, **options)
+            open_recording(arguments.recording, [topic, *others], parameters=parameters, **settled)
         )
 
     chosen = bool(arguments.topic) or first != DEFINITIONS["measurement.topic"].default

@@ -1,4 +1,4 @@
-"""Which columns of a table hold the times, the positions and what goes with them."""
+"""Which columns of a table hold the times and the positions."""
 
 import re
 from collections.abc import Sequence
@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-from rfls_ros.recordings.messages import POSITION_BLOCK
 from rfls_ros.recordings.tables.names import LENGTHS, key_of, read_name
 
 
@@ -26,7 +25,7 @@ _AXES = (
     *(_Axes("lat", second, _HEIGHTS, True) for second in ("lon", "lng", "long")),
 )
 _POSITION = re.compile(
-    r"|t|p|prsr|field|utm|coord(inate)?|loc|.*(pos|pose|position|point|translation|location)"
+    r"|t|p|prsr|field|utm|ecef|coord(inate)?|loc|.*(pos|pose|position|point|translation|location)"
 )
 _NO_POSITION = re.compile(
     r"^[vaqw]$|^[vqw]rs|^b[wa]rs|^(std|sigma|var|mag|rot)|"
@@ -34,6 +33,7 @@ _NO_POSITION = re.compile(
 )
 _TIME = re.compile(r"t|ts|time|stamp|timestamp|datetime")
 _MAYBE_TIME = re.compile(r".*(time|stamp|elapsed|epoch).*|utc|date|secs?")
+_COUNTS = ("", "s", "number", "num", "no", "nr", "index", "idx", "id")
 _MESSAGE_FIELDS = re.compile(
     r"(?<=.)/(pose/pose/position|pose/position|position|point|transform/translation)$", re.I
 )
@@ -46,6 +46,7 @@ class Position:
     columns: tuple[int, ...]
     geodetic: bool = False
     certain: bool = True  # false where the names might as well be those of another vector
+    earth_centred: bool = False  # x, y and z are ECEF
 
 
 class Clock(NamedTuple):
@@ -53,15 +54,7 @@ class Clock(NamedTuple):
 
     columns: tuple[int, ...]
     usual: str | None = None
-
-
-class Extras(NamedTuple):
-    """The columns that accompany a position, where the table has them."""
-
-    frame: int | None = None
-    key: int | None = None
-    status: int | None = None
-    covariance: tuple[int, ...] = ()
+    rate: float | None = None  # where the column counts frames: how many make a second
 
 
 class Header:
@@ -75,6 +68,7 @@ class Header:
         for column, name in enumerate(self.names):
             self._columns.setdefault(name.key, []).append(column)
 
+    @cached_property
     def positions(self) -> list[Position]:
         """Every group of columns that could be a position. Repeated names give several."""
         found: list[Position] = []
@@ -100,34 +94,17 @@ class Header:
                 return [Clock((column,)) for column in found]
         return []
 
+    def frame_counter(self) -> int | None:
+        return self.first(*(a + b for a in ("frame", "sample") for b in _COUNTS), "index", "seq")
+
     def header_stamp(self, topic: str) -> Clock | None:
         """The stamp of the message's own header, in an export from ROS."""
-        for root in _roots(topic):
+        for root in roots_of(topic):
             if pair := self._pair(f"{root}headerstamp"):
                 return pair
-            if (column := self._first(f"{root}headerstamp")) is not None:
+            if (column := self.first(f"{root}headerstamp")) is not None:
                 return Clock((column,), "ns" if root == "field" else "s")
         return None
-
-    def extras(self, topic: str) -> Extras:
-        def find(*keys: str) -> int | None:
-            return self._first(*(root + key for root in _roots(topic) for key in keys))
-
-        layouts = [
-            [find(f"posecovariance{index}") for index in POSITION_BLOCK],
-            [find(f"positioncovariance{index}") for index in range(9)],
-            *(  # PlotJuggler writes the upper triangle, as [0;1]
-                [find(f"{name}{min(i, j)}{max(i, j)}") for i in range(3) for j in range(3)]
-                for name in ("posecovariance", "positioncovariance")
-            ),
-        ]
-        complete = [tuple(c for c in layout if c is not None) for layout in layouts]
-        return Extras(
-            find("headerframeid", "frameid"),
-            find("childframeid", "target"),
-            find("statusstatus"),
-            next((layout for layout in complete if len(layout) == 9), ()),
-        )
 
     def topic_of(self, position: Position) -> str:
         """The topic in a name such as /odom/pose/pose/position/x; empty in a plain table."""
@@ -140,6 +117,10 @@ class Header:
                 return ancestor
             ancestor = ancestor.rpartition("/")[0]
         return _MESSAGE_FIELDS.sub("", path)
+
+    def first(self, *keys: str) -> int | None:
+        """The column of the first of these keys that the table has."""
+        return next((self._columns[key][0] for key in keys if key in self._columns), None)
 
     def _groups(self, firsts: list[int], before: str, after: str, axes: _Axes) -> list[Position]:
         label = before + after
@@ -154,20 +135,18 @@ class Header:
             columns = tuple(c[min(index, len(c) - 1)] for c in (firsts, seconds, thirds) if c)
             unit = self.names[columns[0]].unit
             named = axes.geodetic or _POSITION.fullmatch(label)
+            earth = label == "ecef" and len(columns) == 3
             known = axes.geodetic or unit in LENGTHS
-            groups.append(Position(columns, axes.geodetic, bool(named and known)))
+            groups.append(Position(columns, axes.geodetic, bool(named and known), earth))
         return groups
 
     def _pair(self, key: str) -> Clock | None:
         units = {self.names[column].unit: column for column in self._columns.get(key, [])}
-        seconds = self._first(f"{key}sec", f"{key}secs") if "s" not in units else units["s"]
-        nanoseconds = self._first(f"{key}nanosec", f"{key}nsec", f"{key}nsecs")
+        seconds = self.first(f"{key}sec", f"{key}secs") if "s" not in units else units["s"]
+        nanoseconds = self.first(f"{key}nanosec", f"{key}nsec", f"{key}nsecs")
         if key.endswith("headerstamp") and nanoseconds is None:
             nanoseconds = units.get("ns")
         return None if seconds is None or nanoseconds is None else Clock((seconds, nanoseconds))
-
-    def _first(self, *keys: str) -> int | None:
-        return next((self._columns[key][0] for key in keys if key in self._columns), None)
 
 
 def _around(key: str, axis: str) -> list[tuple[str, str]]:
@@ -176,5 +155,6 @@ def _around(key: str, axis: str) -> list[tuple[str, str]]:
     return splits + ([("", key.removeprefix(axis))] if key.startswith(axis) else [])
 
 
-def _roots(topic: str) -> tuple[str, ...]:
+def roots_of(topic: str) -> tuple[str, ...]:
+    """What the names of a topic's fields begin with."""
     return (key_of(topic),) if topic else ("field", "")

@@ -3,20 +3,18 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from itertools import chain, islice
-from pathlib import Path
 
 from rfls_ros.errors import InputError
+from rfls_ros.recordings.tables.columns import Header
+from rfls_ros.recordings.tables.dates import is_time
 from rfls_ros.recordings.tables.names import read_name
 from rfls_ros.recordings.tables.numbers import is_number
-from rfls_ros.recordings.tables.stamps import is_time
+from rfls_ros.recordings.tables.table import MAX_COLUMNS, Row, Table
 from rfls_ros.text_file import TextFile
 
-MAX_COLUMNS = 10_000
 MAX_PREAMBLE = 1000  # lines before the data
-
-Row = tuple[int, list[str]]  # a line's number and its cells
 
 _DELIMITERS = ",;\t|"
 _SPACES = " "
@@ -25,12 +23,9 @@ _COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|%|//|```)")  # but not a sprea
 _END = "\uffff"  # no character: a last line, which only an unclosed quote can swallow
 
 
-class Table:
-    """`names` is empty for a table without a header. `is_header` knows one by its names."""
-
-    def __init__(self, path: Path, is_header: Callable[[list[str]], bool]) -> None:
-        self.path = path
-        self.file = TextFile(path)
+class Delimited(Table):
+    def __init__(self, file: TextFile) -> None:
+        self.file, self.path = file, file.path
         lines = self._first_lines()
         self.delimiter = _delimiter([line for _, line in lines if not _COMMENT.match(line)])
         rows = [(number, self._cells(number, line)) for number, line in lines]
@@ -39,26 +34,39 @@ class Table:
         if not data:
             number, line = lines[min(1, len(lines) - 1)]
             raise InputError(
-                f"{path} has no rows of numbers near its start (line {number} is {line!r:.80}): "
-                "it must be a bag, or a table of times and positions"
+                f"{self.path} has no rows of numbers near its start (line {number} is "
+                f"{line!r:.80}): it must be a bag, or a table of times and positions"
             )
-        self.names, self.first_line, self.width = _structure(rows, data, is_header, self.delimiter)
+        self.names, self.first_line, self.width = _structure(rows, data, self.delimiter)
+        self.labels = self.names
         self.first_row = next(cells for number, cells in data if number >= self.first_line)
 
-    def rows(self) -> Iterator[Row]:
-        """Yield the data rows, without blank ones and comments."""
-        lines = islice(self.file.lines(), self.first_line - 1, None)
+    def rows(self, start: int | None = None) -> Iterator[Row]:
+        """Yield the rows from the data's first line or another, without blanks and comments."""
+        start = start or self.first_line
+        lines = islice(self.file.lines(), start - 1, None)
         reader = _reader(chain(self._uncommented(lines), [_END]), self.delimiter)
-        number = self.first_line
+        number = start
         try:
             for cells in reader:
                 if cells and _END in cells[-1]:
                     yield from self._unclosed(number, cells)
                 elif cells and (cells[0].strip() or "".join(cells).strip()):
                     yield number, cells
-                number = self.first_line + reader.line_num  # type: ignore[attr-defined]
+                number = start + reader.line_num  # type: ignore[attr-defined]
         except csv.Error as error:
             raise self._malformed(number, error) from None
+
+    def fit(self, cells: list[str], least: int) -> str:
+        """Empty cells may be added or removed at the end, unless the cells may have shifted."""
+        is_cut = len(cells) < self.width and (self.delimiter == _SPACES or self.file.unended)
+        if is_cut or len(cells) < least or "".join(cells[self.width :]).strip():
+            return (
+                f"{self.delimiter.join(cells[:20])!r:.80} has {len(cells)} cells, "
+                f"but the table has {self.width} columns"
+            )
+        cells[:] = islice(chain(cells, [""] * self.width), self.width)
+        return ""
 
     def _uncommented(self, lines: Iterable[str]) -> Iterator[str]:
         for line in lines:
@@ -134,9 +142,11 @@ def _is_data(cells: list[str]) -> bool:
     return _values(cells, 2) == 2
 
 
-def _structure(
-    rows: list[Row], data: list[Row], is_header: Callable[[list[str]], bool], delimiter: str
-) -> tuple[list[str], int, int]:
+def _is_header(cells: list[str]) -> bool:
+    return bool(Header(cells).positions)
+
+
+def _structure(rows: list[Row], data: list[Row], delimiter: str) -> tuple[list[str], int, int]:
     """The names, the first line after the header, and the number of columns."""
     width = Counter(len(cells) for _, cells in data).most_common(1)[0][0]
     start = next(number for number, cells in data if len(cells) == width)
@@ -145,8 +155,8 @@ def _structure(
     if delimiter == _SPACES:  # then any sentence splits into cells
         texts = [row for row in texts if len(row[1]) == width]
     before = [row for row in texts if row[0] < start]
-    after = (row for row in texts if start < row[0] < data[-1][0] and is_header(row[1]))
-    header = next(chain((row for row in reversed(before) if is_header(row[1])), after), None)
+    after = (row for row in texts if start < row[0] < data[-1][0] and _is_header(row[1]))
+    header = next(chain((row for row in reversed(before) if _is_header(row[1])), after), None)
     # A header that comes after rows like the data is a repeated one, not the table's own.
     if header and header[0] > start and sum(number < header[0] for number in numbers) > 20:
         header = None

@@ -9,7 +9,7 @@ import numpy as np
 
 from rfls_ros.estimation.arrays import Floats
 
-_MISSING = {"", "-", "na", "n/a", "#n/a", "null", "none"}
+_MISSING = {"", "-", "na", "n/a", "#n/a", "null", "none", ".nan"}
 _NOTATIONS = {
     mark: re.compile(
         rf"[-+]?(?=[{mark}]?[0-9])([0-9]*|[1-9][0-9]{{0,2}}([{group} '’][0-9]{{2,3}})*"

@@ -1,28 +1,27 @@
 """One sensor's cells to a batch. The table's first rows settle the notation and the units."""
 
+import math
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from rfls_ros.errors import InputError
 from rfls_ros.estimation.arrays import Floats
 from rfls_ros.recordings.recording import take_rows
-from rfls_ros.recordings.tables.columns import Clock, Header
-from rfls_ros.recordings.tables.delimited import Row, Table
-from rfls_ros.recordings.tables.names import ANGLES, LENGTHS, LONG_TIMES
+from rfls_ros.recordings.tables.clock import ClockReader
+from rfls_ros.recordings.tables.extras import Entry
+from rfls_ros.recordings.tables.formats import Format
+from rfls_ros.recordings.tables.names import ANGLES, LENGTHS, metres_in, read_name
 from rfls_ros.recordings.tables.numbers import decimal_mark, is_number, parse_numbers
 from rfls_ros.recordings.tables.sources import Source
-from rfls_ros.recordings.tables.stamps import (
-    MAX_STAMP,
-    TIME_UNITS,
-    detect_unit,
-    parse_stamps,
-    refuse_rounded,
-)
+from rfls_ros.recordings.tables.table import Row, Table, TableOptions
 from rfls_ros.recordings.tables.writer import FORMULA
-from rfls_ros.tracking.measurements import GEODETIC, NO_FIX, Batch
+from rfls_ros.tracking.measurements import CARTESIAN, GEODETIC, NO_FIX, Batch
+
+_MOST_TAKING_TURNS = 100  # targets with a stamp for each row; more ids are a counter that wraps
+_LARGEST_WHOLE_DEVIATION = 50  # above it, hAcc is in millimetres and eph is a scaled dilution
 
 
 class Parsed(NamedTuple):
@@ -32,25 +31,83 @@ class Parsed(NamedTuple):
 
 
 class SourceParser:
-    """`sample` and the rows to parse are the sensor's own, each as wide as the table."""
+    """`sample` and the rows to parse are the sensor's own, each as wide as the table.
+
+    `source` is the given one without the columns that the sample shows to be something else.
+    """
 
     def __init__(
-        self, table: Table, header: Header, source: Source, sample: list[Row], time_unit: str | None
+        self, table: Table, known: Format, source: Source, sample: list[Row], options: TableOptions
     ) -> None:
-        self._table, self._header, self._source = table, header, source
+        self._table, self._format, self.source = table, known, source
         self._warned_of_z = False
+        position, extras = source.position, source.extras
         clocks = [clock for clock in (source.stamp, source.received) if clock]
-        numeric = [*source.position.columns, *source.extras.covariance]
+        numeric = [*position.columns, *(entry.column for entry in extras.covariance if entry)]
         numeric += [column for clock in clocks for column in clock.columns]
         self._marks = _marks({c: _cells(sample[:300], c) for c in numeric}, table.delimiter)
-        self._scales = {
-            clock: self._time_scale(clock, sample, time_unit if clock == source.stamp else None)
+        self._clocks = [
+            ClockReader(
+                table,
+                clock._replace(usual=clock.usual or known.time_unit),
+                sample,
+                self._marks[clock.columns[0]],
+                options if clock == source.stamp else options._replace(time_unit=None),
+            )
             for clock in clocks
+        ]
+        stated = [self._unit(column) for column in position.columns]
+        angles = 2 * position.geodetic
+        self._units = stated[:angles] + [options.length_unit or unit for unit in stated[angles:]]
+        self._factors = [self._factor(axis) for axis in range(len(stated))]
+        self.unit_is_assumed = not (angles or known.has_units or self._units[0])
+        self._scales = [entry and self._scale(entry, sample) for entry in extras.covariance]
+        if 0 in self._scales:
+            extras = extras._replace(covariance=())
+        if (
+            extras.key is not None
+            and extras.key_may_count
+            and self._counts_rows(extras.key, sample)
+        ):
+            extras = extras._replace(key=None)
+        self.source = replace(source, extras=extras)
+        if angles and not (self._units[0] or known.has_units):
+            self._warn_of_radians(sample)
+
+    def notes(self) -> list[str]:
+        """What was taken for what."""
+        source, label = self.source, self._table.label
+        position, extras = source.position, source.extras
+        units = [
+            unit or ("deg" if position.geodetic and i < 2 else "m")
+            for i, unit in enumerate(self._units)
+        ]
+        kind = (
+            "GPS position"
+            if position.geodetic
+            else "ECEF position"
+            if position.earth_centred
+            else "position"
+        )
+        assumed = " (assumed; see --length-unit)" * self.unit_is_assumed
+        lines = [
+            f"time: {label(*source.stamp.columns)}, {self._clocks[0].meaning}",
+            f"{kind}: {label(*position.columns)}, in {' and '.join(dict.fromkeys(units))}{assumed}",
+        ]
+        others = {
+            "uncertainty": list(dict.fromkeys(e.column for e in extras.covariance[::4] if e)),
+            "orientation": list(extras.orientation),
+            "target": [] if extras.key is None else [extras.key],
+            "score": [] if extras.score is None else [extras.score],
         }
-        self._factors = [self._factor(*pair) for pair in enumerate(source.position.columns)]
+        return lines + [f"{role}: {label(*columns)}" for role, columns in others.items() if columns]
+
+    def restart(self) -> None:
+        for clock in self._clocks:
+            clock.restart()
 
     def parse(self, rows: list[Row]) -> Parsed:
-        source, faults = self._source, dict[int, int]()
+        source, faults = self.source, dict[int, int]()
         positions = np.full((len(rows), 3), np.nan)
         for axis, column in enumerate(source.position.columns):
             values, failed = parse_numbers(_cells(rows, column), self._marks[column])
@@ -59,14 +116,15 @@ class SourceParser:
                 faults |= dict.fromkeys(failed, column)
             elif (kept := set(failed) - faults.keys()) and not self._warned_of_z:  # 2D needs no z
                 self._warned_of_z = True
-                fault = self._fault(rows[min(kept)], column)
-                warnings.warn(f"{self._table.path}, {fault}, and counts as empty", stacklevel=2)
-        stamps = self._stamps(source.stamp, rows)
+                self._warn(f", {self._fault(rows[min(kept)], column)}, and counts as empty")
+        stamps, *received = (clock.stamps(rows) for clock in self._clocks)
         faults |= {row: source.stamp.columns[0] for row, s in enumerate(stamps) if s is None}
         columns = self._extras(rows)
-        if source.received:
-            pairs = zip(self._stamps(source.received, rows), stamps, strict=True)
+        if received:
+            pairs = zip(received[0], stamps, strict=True)
             columns["received"] = np.array([time or stamp or 0 for time, stamp in pairs], np.int64)
+        if source.type != "NavSatFix" and "kinds" in columns:  # so that no message carries it
+            positions[columns["kinds"] == NO_FIX] = np.nan
         batch = Batch(np.array([stamp or 0 for stamp in stamps], np.int64), positions, **columns)
         if not faults:
             return Parsed(batch, [number for number, _ in rows], "")
@@ -76,83 +134,104 @@ class SourceParser:
         return Parsed(batch, [rows[row][0] for row in good], fault)
 
     def _extras(self, rows: list[Row]) -> dict[str, Any]:
-        extras = self._source.extras
-        columns: dict[str, Any] = {}
-        if extras.covariance:
-            entries = [self._numbers(rows, column) for column in extras.covariance]
-            columns["covariances"] = np.column_stack(entries).reshape(-1, 3, 3)
+        extras = self.source.extras
+        columns = self._covariances(rows) if extras.covariance else {}
         if extras.frame is not None:
             columns["frames"] = _texts(rows, extras.frame)
         if extras.key is not None:
             columns["keys"] = _texts(rows, extras.key)
-        if self._source.position.geodetic:
-            columns["kinds"] = np.full(len(rows), GEODETIC)
+        if extras.score is not None:
+            columns["scores"] = self._numbers(rows, extras.score)
+        if extras.orientation:
+            parts = [self._numbers(rows, column) for column in extras.orientation]
+            columns["orientations"] = np.column_stack(parts)
+        is_fix = self.source.type == "NavSatFix"
+        if is_fix or (extras.status is not None and (self._format.read or self._format.columns)):
+            columns["kinds"] = np.full(len(rows), GEODETIC if is_fix else CARTESIAN)
             if extras.status is not None:
-                columns["kinds"][self._numbers(rows, extras.status) < 0] = NO_FIX
+                statuses = self._numbers(rows, extras.status)
+                columns["kinds"][statuses < self._format.least_status] = NO_FIX
         return columns
 
+    def _covariances(self, rows: list[Row]) -> dict[str, Any]:
+        """A row whose deviations are left empty has no covariance."""
+        extras = self.source.extras
+        numbers = {e.column: self._numbers(rows, e.column) for e in set(extras.covariance) if e}
+        entries = np.zeros((len(rows), 9))
+        for index, (entry, scale) in enumerate(zip(extras.covariance, self._scales, strict=True)):
+            if entry and scale:
+                values = numbers[entry.column]
+                entries[:, index] = scale**2 * values * (abs(values) if entry.is_root else 1)
+        columns = {"covariances": entries.reshape(-1, 3, 3)}
+        if not extras.from_deviations:
+            return columns
+        entries[:, 8] = np.where(np.isnan(entries[:, 8]), entries[:, 0], entries[:, 8])
+        given = ~np.isnan(entries[:, 0])
+        if not given.any():
+            return {}
+        return columns if given.all() else {**columns, "has_covariance": given.tolist()}
+
     def _numbers(self, rows: list[Row], column: int) -> Floats:
-        return parse_numbers(_cells(rows, column), self._marks.get(column, ","))[0]
+        mark = self._marks.get(column) or self._marks[self.source.position.columns[0]] or ","
+        return parse_numbers(_cells(rows, column), mark)[0]
 
-    def _stamps(self, clock: Clock, rows: list[Row]) -> list[int | None]:
-        first, *second = clock.columns
-        stamps = parse_stamps(_cells(rows, first), self._scales[clock], self._marks[first])
-        if not second:
-            return stamps
-        rests = parse_stamps(_cells(rows, second[0]), 1, self._marks[second[0]])
-        return [
-            None if stamp is None or rest is None or abs(stamp + rest) > MAX_STAMP else stamp + rest
-            for stamp, rest in zip(stamps, rests, strict=True)
-        ]
-
-    def _time_scale(self, clock: Clock, sample: list[Row], time_unit: str | None) -> int:
-        column = clock.columns[0]
-        if len(clock.columns) == 2 or not sample:
-            return TIME_UNITS["s"]
-        cells, mark = _cells(sample, column), self._marks[column]
-        where = f"{self._table.path}, line {sample[0][0]}, {self._label(column)}"
-        refuse_rounded(cells, mark, where)
-        stated = time_unit or self._unit(column)
-        scale = TIME_UNITS.get(stated) or LONG_TIMES.get(stated)
-        return scale or TIME_UNITS[detect_unit(cells, mark, clock.usual, where)]
-
-    def _factor(self, axis: int, column: int) -> float:
-        is_angle = self._source.position.geodetic and axis < 2
+    def _factor(self, axis: int) -> float:
+        is_angle = self.source.position.geodetic and axis < 2
         factors, assumed = (ANGLES, "degrees") if is_angle else (LENGTHS, "metres")
-        unit = self._unit(column)
-        # A phone's names put the datum where the unit would be, and code pages garble the °.
-        if unit not in factors and "wgs" not in unit and not (is_angle and len(unit) < 3):
-            warnings.warn(
-                f"{self._table.path}: the unit of {self._label(column)} is unknown, "
-                f"and is taken to be {assumed}",
-                stacklevel=2,
-            )
+        unit, column = self._units[axis], self.source.position.columns[axis]
+        if unit not in factors:
+            self._units[axis] = ""
+            # A phone's names put the datum where the unit would be, and code pages garble the °.
+            if "wgs" not in unit and not (is_angle and len(unit) < 3):
+                label = self._table.label(column)
+                self._warn(f": the unit of {label} is unknown, and is taken to be {assumed}")
         return factors.get(unit, 1.0)
 
-    def _unit(self, column: int) -> str:
-        return self._header.names[column].unit if self._header.names else ""
+    def _scale(self, entry: Entry, sample: list[Row]) -> float:
+        """Metres in the entry's unit, by default the position's; 0 where that is no length."""
+        if not self.source.extras.from_deviations:
+            return 1.0
+        name = read_name(self._table.names[entry.column])
+        if unit := name.unit.rstrip("^2" * (not entry.is_root)):
+            return metres_in(unit)
+        values = self._numbers(sample, entry.column)
+        is_scaled = (values % 1 == 0).all() and (values > _LARGEST_WHOLE_DEVIATION).any()
+        if name.key in ("hacc", "eph") and is_scaled:
+            return 0.0
+        return 1.0 if self.source.position.geodetic else self._factors[0]
 
-    def _label(self, column: int) -> str:
-        name = f"{self._header.cells[column]!r:.80}" if self._header.cells else column + 1
-        return f"column {name}"
+    def _counts_rows(self, column: int, sample: list[Row]) -> bool:
+        """A target's id comes again at a later time; a row's or a scan's number does not."""
+        ids, stamps = _cells(sample, column), self._clocks[0].stamps(sample)
+        times, names = len(set(stamps)), len(set(ids))
+        never_again = len(set(zip(ids, stamps, strict=True))) == names
+        return times > 1 and (never_again or (times == len(sample) and names > _MOST_TAKING_TURNS))
+
+    def _warn_of_radians(self, sample: list[Row]) -> None:
+        latitude, longitude = (
+            abs(self._numbers(sample, c)) for c in self.source.position.columns[:2]
+        )
+        if (latitude > 0).any() and not ((latitude > math.pi / 2) | (longitude > math.tau)).any():
+            self._warn(
+                ": latitude and longitude are read as degrees, but are so small that they look "
+                "like radians: if they are, name the columns lat_rad and lon_rad"
+            )
+
+    def _unit(self, column: int) -> str:
+        return read_name(self._table.names[column]).unit if self._table.names else ""
+
+    def _warn(self, message: str) -> None:
+        warnings.warn(f"{self._table.file.path}{message}", stacklevel=2)
 
     def _fault(self, row: Row, column: int) -> str:
         number, cell = row[0], row[1][column]
-        if column in self._source.position.columns:
+        if column in self.source.position.columns:
             problem = "is not a number"
         elif is_number(cell):
             problem = "is beyond the range of stamps (check --time-unit)"
         else:
-            problem = "is not a number or an ISO 8601 time such as 2024-05-31T14:30:00.25Z"
-        return f"line {number}, {self._label(column)}: {cell!r:.80} {problem}"
-
-
-def check_time_unit(time_unit: str | None) -> str | None:
-    """Return the unit in the spelling of `TIME_UNITS`."""
-    unit = time_unit and time_unit.replace("µ", "u").replace("μ", "u")
-    if unit is not None and unit not in TIME_UNITS:
-        raise InputError(f"--time-unit is {time_unit!r:.40}, but must be s, ms, us or ns")
-    return unit
+            problem = "is not a number or a time such as ISO 8601's 2024-05-31T14:30:00.25Z"
+        return f"line {number}, {self._table.label(column)}: {cell!r:.80} {problem}"
 
 
 def _cells(rows: list[Row], column: int) -> list[str]:

@@ -1,19 +1,18 @@
-"""The choice of columns for each sensor: by their names, by the format, or by `--columns`."""
+"""The choice of columns for each sensor: by their names, or by `--columns`."""
 
-import math
 import shlex
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from rfls_ros.errors import InputError
 from rfls_ros.recordings.recording import OptionError, TopicError, choose_topics
-from rfls_ros.recordings.tables.columns import Clock, Extras, Header, Position
-from rfls_ros.recordings.tables.delimited import Table
+from rfls_ros.recordings.tables.columns import Clock, Header, Position
+from rfls_ros.recordings.tables.extras import Extras, find_extras
 from rfls_ros.recordings.tables.names import read_name
-from rfls_ros.recordings.tables.numbers import is_number, parse_numbers
+from rfls_ros.recordings.tables.numbers import is_number
+from rfls_ros.recordings.tables.table import Log, Table, TableOptions
 
 _USAGE = "--columns TIME,X,Y[,Z] or TIME,lat=LATITUDE,lon=LONGITUDE[,ALTITUDE]"
-_OWN_COLUMNS = {"vx", "stdx", "weight"}
 
 
 @dataclass(frozen=True)
@@ -28,36 +27,40 @@ class Source:
 
     @property
     def type(self) -> str:
-        if self.position.geodetic:
+        if self.position.geodetic or self.position.earth_centred:
             return "NavSatFix"
         if self.extras.key is not None:
             return "Odometry"
-        return "PoseWithCovarianceStamped" if self.extras.covariance else "PointStamped"
+        if self.extras.covariance:
+            return "PoseWithCovarianceStamped"
+        return "PoseStamped" if self.extras.orientation else "PointStamped"
 
 
 def choose_sources(
-    table: Table, header: Header, topics: Sequence[str | None], columns: Sequence[str] | None
+    table: Table, topics: Sequence[str | None], options: TableOptions
 ) -> list[Source]:
     """One source for each of `topics`."""
+    header, path = Header(table.names), table.file.path
+    columns, rate = options.columns, options.sample_rate or table.rate
     by_topic: dict[str, list[Position]] = {}
-    for position in header.positions():
+    for position in header.positions:
         by_topic.setdefault(header.topic_of(position), []).append(position)
     if columns or not any(by_topic):
         if named := [topic for topic in topics if topic is not None]:
             reason = "--columns picks one position" if columns else "it is a plain table"
-            raise TopicError(
-                f"{table.path} has no topic {named[0]!r:.200}, since {reason}",
-                {},
-                topics.index(named[0]),
-            )
+            fault = f"{path} has no topic {named[0]!r:.200}, since {reason}"
+            raise TopicError(fault, {}, topics.index(named[0]))
         if len(topics) > 1:
-            raise InputError(f"{table.path} holds one sensor, not {len(topics)}")
-        return [_given(table, header, columns) if columns else _plain(table, header)]
+            raise InputError(f"{path} holds one sensor, not {len(topics)}")
+        return [_given(table, header, columns, rate) if columns else _plain(table, header, rate)]
     by_topic.pop("", None)
-    sources = {topic: _source(table, header, found[0]) for topic, found in by_topic.items()}
+    sources = {topic: _source(table, header, found[0], rate) for topic, found in by_topic.items()}
     wanted = [topic and _unaliased(topic, header, sources) for topic in topics]
-    chosen = choose_topics(table.path, wanted, {topic: s.type for topic, s in sources.items()})
-    return [_source(table, header, _only(table, header, by_topic[topic])) for topic in chosen]
+    types = {
+        t: replace(s, extras=s.extras._replace(orientation=())).type for t, s in sources.items()
+    }
+    positions = [_only(table, header, by_topic[t]) for t in choose_topics(path, wanted, types)]
+    return [_source(table, header, position, rate) for position in positions]
 
 
 def _unaliased(name: str, header: Header, sources: dict[str, Source]) -> str:
@@ -73,62 +76,72 @@ def _unaliased(name: str, header: Header, sources: dict[str, Source]) -> str:
     return matches[0] if len(matches) == 1 and not exact else name
 
 
-def _plain(table: Table, header: Header) -> Source:
-    found = header.positions()
-    if not found and _is_tum(table):
-        return Source("", Position((1, 2, 3)), Clock((0,), "s"))
+def _plain(table: Table, header: Header, rate: float | None) -> Source:
+    found = header.positions
     if not found:
-        raise OptionError(f"{table.path}: {_what_is_there(table)}")
-    if {name.key for name in header.names} >= _OWN_COLUMNS:  # rfls' own output, with GPS or not
-        found = found[:1]
+        raise OptionError(f"{table.file.path}: {_what_is_there(table)}")
     if not any(position.certain for position in found):
         raise OptionError(
-            f"{table.path}: no columns are named as a position; if these are one, add:"
+            f"{table.file.path}: no columns are named as a position; if these are one, add:"
             + _choices(header, header.clocks[:1], found)
         )
-    return _source(table, header, _only(table, header, found))
+    return _source(table, header, _only(table, header, found), rate)
 
 
 def _only(table: Table, header: Header, found: list[Position]) -> Position:
     likely = [position for position in found if position.certain] or found
     if len(likely) > 1:
         raise OptionError(
-            f"{table.path} has several sets of position columns; choose one:"
+            f"{table.file.path} has several sets of position columns; choose one:"
             + _choices(header, header.clocks[:1], likely)
         )
     return likely[0]
 
 
-def _source(table: Table, header: Header, position: Position) -> Source:
+def _source(table: Table, header: Header, position: Position, rate: float | None) -> Source:
     topic = header.topic_of(position)
     clocks, stamp = header.clocks, header.header_stamp(topic)
+    extras = _extras(table, header, topic)
+    if rate:
+        return Source(topic, position, _frames(table, header, rate), None, extras)
     if stamp:
         is_receive_time = len(clocks) == 1 and not set(clocks[0].columns) & set(stamp.columns)
         received = clocks[0] if is_receive_time and clocks[0].usual else None
-        return Source(topic, position, stamp, received, _extras(table, header, topic))
-    if len(clocks) != 1:
-        fault = "several time columns; choose one" if clocks else "no column named as a time; add"
-        raise OptionError(f"{table.path} has {fault}:{_choices(header, clocks, [position])}")
-    is_tum = [name.key for name in header.names[1:]] == ["tx", "ty", "tz", "qx", "qy", "qz", "qw"]
-    stamp = clocks[0]._replace(usual="s") if is_tum else clocks[0]
-    return Source(topic, position, stamp, None, _extras(table, header, topic))
+        return Source(topic, position, stamp, received, extras)
+    if not clocks:
+        raise OptionError(
+            f"{table.file.path} has no column named as a time: if its rows or frames come at a "
+            "steady rate, add --sample-rate HZ"
+            + ("" if isinstance(table, Log) else f"; otherwise:{_choices(header, [], [position])}")
+        )
+    if len(clocks) > 1:
+        choices = _choices(header, clocks, [position])
+        raise OptionError(f"{table.file.path} has several time columns; choose one:{choices}")
+    return Source(topic, position, clocks[0], None, extras)
+
+
+def _frames(table: Table, header: Header, rate: float) -> Clock:
+    """The column that counts frames, or else the rows' own count."""
+    column = header.frame_counter()
+    if column is not None and is_number("".join(table.first_row[column : column + 1])):
+        return Clock((column,), rate=rate)
+    if header.clocks:
+        raise OptionError(
+            f"{table.file.path} has times in {table.label(*header.clocks[0].columns)}: leave out "
+            "--sample-rate, or give the column that counts frames first in --columns"
+        )
+    return Clock((table.width,), rate=rate)
 
 
 def _extras(table: Table, header: Header, topic: str) -> Extras:
-    """Outside ROS, a frame_id that holds a number counts the frames of a video."""
-    extras = header.extras(topic)
+    extras = find_extras(header, topic)
+    if extras.from_deviations and sum(position.certain for position in header.positions) > 1:
+        extras = extras._replace(covariance=())  # nothing says whose they are
     if extras.frame is None or header.names[extras.frame].key != "frameid":
         return extras
+    # Outside ROS, a frame_id that holds a number counts the frames of a video.
     first = "".join(table.first_row[extras.frame : extras.frame + 1])
     return extras._replace(frame=None) if is_number(first) else extras
-
-
-def _is_tum(table: Table) -> bool:
-    """Eight numbers that end in a unit quaternion, under no names but a comment's."""
-    values, failed = parse_numbers(table.first_row, "." if "." in "".join(table.first_row) else ",")
-    if table.names and table.delimiter != " ":
-        return False
-    return len(values) == 8 and not failed and abs(math.hypot(*values[4:]) - 1) < 0.01
 
 
 def _what_is_there(table: Table) -> str:
@@ -162,11 +175,12 @@ def _choices(header: Header, clocks: list[Clock], positions: list[Position]) -> 
     return "".join(lines[:20])
 
 
-def _given(table: Table, header: Header, words: Sequence[str]) -> Source:
+def _given(table: Table, header: Header, words: Sequence[str], rate: float | None) -> Source:
     if len(words) not in (3, 4):
         raise InputError(f"--columns {','.join(words)!r:.200} must have the form {_USAGE}")
     times = [words[0]] if words[0] in header.cells else words[0].split("+", 1)
-    stamp = tuple(_column(table, header, word) for word in times)
+    counts_rows = rate and words[0] == "row" and "row" not in header.cells
+    stamp = (table.width,) if counts_rows else tuple(_column(table, header, word) for word in times)
     roles, columns = zip(*(_axis(table, header, word) for word in words[1:]), strict=True)
     if len({*stamp, *columns}) < len(stamp) + len(columns):
         raise InputError(f"--columns {','.join(words)!r:.200} names a column twice")
@@ -178,10 +192,10 @@ def _given(table: Table, header: Header, words: Sequence[str]) -> Source:
     topic = header.topic_of(position) if header.cells else ""
     known = [*header.clocks, header.header_stamp(topic)]
     clock = next((clock for clock in known if clock and clock.columns == stamp), Clock(stamp))
-    is_message = any(found.columns[:2] == columns[:2] for found in header.positions())
-    return Source(
-        topic, position, clock, None, _extras(table, header, topic) if is_message else Extras()
-    )
+    extras = _extras(table, header, topic)
+    if not any(found.columns[:2] == columns[:2] for found in header.positions):
+        extras = Extras() if header.positions else extras
+    return Source(topic, position, clock._replace(rate=rate), None, extras)
 
 
 def _axis(table: Table, header: Header, word: str) -> tuple[str, int]:
@@ -190,7 +204,7 @@ def _axis(table: Table, header: Header, word: str) -> tuple[str, int]:
     if rest and role.lower() in ("lat", "lon"):
         return role.lower(), _column(table, header, rest)
     column = _column(table, header, word)
-    for position in header.positions():
+    for position in header.positions:
         if position.geodetic and column in position.columns[:2]:
             return ("lat", "lon")[position.columns.index(column)], column
     return "", column
@@ -208,6 +222,6 @@ def _column(table: Table, header: Header, word: str) -> int:
         return matches[0]
     names = f", or one of {', '.join(header.cells):.300}" if header.cells and not matches else ""
     raise InputError(
-        f"{table.path} has {'several columns' if matches else 'no column'} {word!r:.80}: "
+        f"{table.file.path} has {'several columns' if matches else 'no column'} {word!r:.80}: "
         f"give --columns a number from 1 to {table.width}{names}"
     )

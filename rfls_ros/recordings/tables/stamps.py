@@ -2,45 +2,37 @@
 
 import re
 from collections.abc import Sequence
-from datetime import date
 from decimal import Context, Decimal, DecimalException
 from itertools import pairwise
 from statistics import median_low
 
 from rfls_ros.errors import InputError
 from rfls_ros.recordings.recording import OptionError
+from rfls_ros.recordings.tables.dates import parse_time
 from rfls_ros.recordings.tables.numbers import is_number, plain_number, tidy
 
 TIME_UNITS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
+SERIAL_DAYS = "a spreadsheet's days"
 MAX_STAMP = 2**63 - 1
 
 _EXACT = Context(prec=60)
-_EPOCH = date(1970, 1, 1).toordinal()
 _EPOCH_SECONDS = (946_684_800, 4_102_444_800)  # the years 2000 and 2100
 _MAX_EPOCH_STEP = 60  # seconds
 _RELATIVE_STEPS = (Decimal("0.0002"), 5)  # seconds; beyond these lie days and milliseconds
-_CLOCK = r"(\d{1,2}):([0-5]\d)(?::([0-5]\d|60)(?:[.,](\d{1,18}))?)?"
-_ZONE = r" ?(?:Z|UTC|GMT)?(?:([-+])(\d\d):?([0-5]\d)?)?"
-_DATE_TIME = re.compile(rf"(?:(\d{{4}})[-/.](\d\d?)[-/.](\d\d?)[T _]+)?{_CLOCK}{_ZONE}", re.I)
-_COMPACT = re.compile(rf"(\d{{4}})(\d\d)(\d\d)T(\d\d)(\d\d)(\d\d)(?:[.,](\d{{1,18}}))?{_ZONE}")
-_ANY_DATE = re.compile(r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}\b")
+_SERIAL_RANGE = (36_526, 73_051)  # the same years in a spreadsheet
 _ROUNDED = re.compile(r"\d\.\d{1,5}[eE]\+?(09|9|1\d)")
 
 
-def is_time(cell: str) -> bool:
-    """Whether a cell looks like a date or a time of day, in a readable notation or not."""
-    text = tidy(cell)
-    return bool(_ANY_DATE.match(text) or _DATE_TIME.fullmatch(text) or _COMPACT.fullmatch(text))
-
-
-def parse_stamps(cells: Sequence[str], scale: int, mark: str | None) -> list[int | None]:
+def parse_stamps(
+    cells: Sequence[str], scale: int | Decimal, mark: str | None, order: str | None
+) -> list[int | None]:
     """Return nanoseconds, None for an unreadable cell. `scale` is the nanoseconds in a unit."""
     if (text := "".join(cells)).isdecimal() and all(cells) and max(map(len, cells)) < 20:
-        stamps: list[int | None] = [int(cell) * scale for cell in cells]
+        stamps: list[int | None] = [round(int(cell) * scale) for cell in cells]
     elif mark != "," and text.replace(".", "").isdecimal():
         stamps = [_scaled(cell, scale) for cell in cells]
     else:
-        stamps = [_stamp(cell, scale, mark) for cell in cells]
+        stamps = [_stamp(cell, scale, mark, order) for cell in cells]
     return [None if stamp is None or abs(stamp) > MAX_STAMP else stamp for stamp in stamps]
 
 
@@ -57,6 +49,8 @@ def detect_unit(cells: Sequence[str], mark: str | None, usual: str | None, where
         is_date = _EPOCH_SECONDS[0] <= size * scale / 10**9 <= _EPOCH_SECONDS[1]
         if is_date and (unit in ("ns", usual) or step * scale / 10**9 <= _MAX_EPOCH_STEP):
             return unit
+    if _SERIAL_RANGE[0] <= size <= _SERIAL_RANGE[1] and len(steps) > 1 and _fits_days(step):
+        return SERIAL_DAYS
     if all(len(text.partition(".")[2]) == 9 for text in texts):
         return "s"
     fractional = any("." in text for text in texts)
@@ -71,40 +65,31 @@ def detect_unit(cells: Sequence[str], mark: str | None, usual: str | None, where
     )
 
 
+def _fits_days(step: Decimal) -> bool:
+    """Too short for seconds, or a whole half minute or minute as a part of a day."""
+    return step < _RELATIVE_STEPS[0] or any(abs(step * 86_400 - s) < 0.1 for s in (30, 60))
+
+
 def refuse_rounded(cells: Sequence[str], mark: str | None, where: str) -> None:
     """A spreadsheet saves a long stamp as 1.73313E+18, which makes all rows simultaneous."""
     texts = [plain_number(cell, mark) for cell in cells]
-    if len(set(texts)) <= len(texts) / 2 and all(map(_ROUNDED.fullmatch, texts)):
+    if 0 < len(set(texts)) <= len(texts) / 2 and all(map(_ROUNDED.fullmatch, texts)):
         raise InputError(
             f"{where}: the time {cells[0]!r} has lost its digits, as happens in a spreadsheet: "
             "use the original file"
         )
 
 
-def _stamp(cell: str, scale: int, mark: str | None) -> int | None:
+def _stamp(cell: str, scale: int | Decimal, mark: str | None, order: str | None) -> int | None:
     text = tidy(cell)
-    if match := _DATE_TIME.fullmatch(text) or _COMPACT.fullmatch(text):
-        return _calendar(match)
+    if (stamp := parse_time(text, order)) is not None:
+        return stamp
     return None if "_" in text else _scaled(plain_number(cell, mark), scale)
 
 
-def _scaled(text: str, scale: int) -> int | None:
+def _scaled(text: str, scale: int | Decimal) -> int | None:
     try:
         value = _EXACT.multiply(Decimal(text), scale)
         return round(value) if value.is_finite() and value.adjusted() < 40 else None
     except DecimalException:
         return None
-
-
-def _calendar(match: re.Match[str]) -> int | None:
-    """A time without a zone is UTC; one without a date counts from midnight."""
-    year, month, day, hour, minute, second, fraction, sign, zone_hour, zone_minute = match.groups()
-    if not (year or second):
-        return None  # 12:30 may be hours and minutes, or minutes and seconds
-    try:
-        days = date(int(year), int(month), int(day)).toordinal() - _EPOCH if year else 0
-    except ValueError:
-        return None
-    zone = (int(zone_hour or 0) * 60 + int(zone_minute or 0)) * (-1 if sign == "-" else 1)
-    seconds = ((days * 24 + int(hour)) * 60 + int(minute) - zone) * 60 + int(second or 0)
-    return seconds * 10**9 + int((fraction or "").ljust(9, "0")[:9])

@@ -23,16 +23,6 @@ GERMAN = CLEAN.replace(",", ";").replace(".", ",")
 HEADER, BODY = CLEAN.split("\n", 1)
 
 
-@pytest.fixture
-def table(tmp_path):
-    def write(content):
-        path = tmp_path / "log.csv"
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return path
-
-    return write
-
-
 def with_times(times, name="time"):
     return f"{name};x;y\n" + "".join(f"{time};1;2\n" for time in times)
 
@@ -84,6 +74,21 @@ def test_no_z_gives_nan(table):
 def test_lengths_are_converted(table, header):
     batch = read_all(table(header + "\n0.5,1500,250,10\n"))
     assert batch.positions[0] == pytest.approx([1.5, 2.5, 3.048])
+
+
+def test_a_length_unit_settles_what_the_table_leaves_open(table):
+    path = table("1700000000.0,7984,4122,1006\n")
+    for unit, assumed, x in [(None, True, 7984), ("mm", False, 7.984)]:
+        with open_recording(path, columns=["1", "2", "3"], length_unit=unit) as recording:
+            assert recording.unit_is_assumed == assumed
+            assert next(recording.batches()).positions[0, 0] == pytest.approx(x)
+
+
+def test_degrees_that_look_like_radians(table):
+    with pytest.warns(UserWarning, match="radians.*lat_rad"):
+        assert read_all(table("t,lat,lon\n0.5,0.82,0.14\n")).positions[0, 0] == 0.82
+    batch = read_all(table("t,lat_rad,lon_rad\n0.5,0.82,0.14\n"))
+    assert batch.positions[0, 0] == pytest.approx(math.degrees(0.82))
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,212 @@
+"""The formats that open with no option. A new one is a declaration here.
+
+A format has to end in column names that `columns.py` knows: either its `read` gives them, or its
+`columns` rename the file's own.
+"""
+
+import math
+import re
+import warnings
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+from rfls_ros.recordings.tables.columns import Header
+from rfls_ros.recordings.tables.delimited import Delimited
+from rfls_ros.recordings.tables.logs import foxglove, gnsslogger, gpx, mocap, nmea, ros_echo, rtklib
+from rfls_ros.recordings.tables.names import key_of
+from rfls_ros.recordings.tables.numbers import parse_numbers
+from rfls_ros.recordings.tables.table import Table
+from rfls_ros.text_file import TextFile
+
+
+class Format(NamedTuple):
+    """Recognised by `start`, a pattern in the file's head; or by `test` on the table."""
+
+    name: str
+    start: str = ""
+    read: Callable[[TextFile], Table] | None = None
+    test: Callable[[Table], bool] | None = None
+    # Our name, with its unit: the file's names for that column, best first; or its number from 1.
+    columns: Mapping[str, str] = {}
+    axes: str = ""  # as `measurement.axes`, and after a space what they are
+    time_unit: str | None = None  # where the numbers leave it open
+    least_status: int = 0  # of a row that has a position
+    has_units: bool = False  # those of ROS, where the names state none
+    sparse: bool = False  # a row belongs only to the topics whose cells it fills
+
+
+def _has(*names: str) -> Callable[[Table], bool]:
+    """Each of `names` may list alternatives."""
+
+    def test(table: Table) -> bool:
+        keys = {key_of(cell) for cell in table.names}
+        return all(keys & set(map(key_of, name.split())) for name in names)
+
+    return test
+
+
+def _poses(width: int) -> Callable[[Table], bool]:
+    """Numbers that end in a unit quaternion, under no names but a comment's."""
+
+    def test(table: Table) -> bool:
+        if table.names and (table.delimiter != " " or Header(table.names).positions):
+            return [*map(key_of, table.names[1:])] == [
+                "tx",
+                "ty",
+                "tz",
+                "qx",
+                "qy",
+                "qz",
+                "qw",
+            ] and width == 8
+        cells = table.first_row
+        values, failed = parse_numbers(cells, "." if "." in "".join(cells) else ",")
+        return len(values) == width and not failed and abs(math.hypot(*values[-4:]) - 1) < 0.01
+
+    return test
+
+
+def _numbered(names: str) -> dict[str, str]:
+    return {name: str(number) for number, name in enumerate(names.split(), 1)}
+
+
+_PX4 = {"time (us)": "timestamp", "accuracy (m)": "eph", "vertical accuracy (m)": "epv"}
+_PX4_FIX = _PX4 | {"status.status": "fix_type"}
+_ECHO_NOISE = r"\A(?:(?:WARNING|\[|A message was lost|\s).{0,300}\n|\n){0,20}"
+
+FORMATS = (
+    Format("GPX", r"\A\s*<(?s:.{0,5000}?)(?<=[<:])gpx[\s>]", gpx.read_gpx),
+    Format("GnssLogger", gnsslogger.HEADING, gnsslogger.read_gnsslogger),
+    Format(
+        "NMEA",
+        r"^[^,\n]{0,80},?[^,\n]{0,40}\$(G[A-Z]{4}|[A-Z]{2}(GGA|RMC|GLL|GNS)),|\A\$[A-Z]{5},",
+        nmea.read_nmea,
+    ),
+    Format(
+        "RTKLIB",
+        rtklib.HEADING
+        + r"|\A\d{4}/\d\d/\d\d [\d:.]{8,20}( +-?\d+\.\d{9}){2} +\S+( +\d+){2}( +\S+){8}",
+        rtklib.read_rtklib,
+    ),
+    Format("Motive", r'(?i)\A\s*"?Format Version"?[,;\t]', mocap.read_motive, axes="x,-z,y Y up"),
+    Format("Vicon", r'(?i)^"?Frame"?[,;\t] ?"?Sub ?Frame', mocap.read_vicon),
+    Format(
+        "Foxglove",
+        r"\A[\w .,]{1,80},topic,value$",
+        foxglove.read_foxglove,
+        has_units=True,
+        sparse=True,
+    ),
+    Format(
+        "ros2 topic echo --csv",
+        rf"{_ECHO_NOISE}(?={ros_echo.CSV_START}.)(?:.*\n){{0,200}}?\d+,(0|\d{{7,10}}),",
+        ros_echo.read_echo_csv,
+        has_units=True,
+    ),
+    Format(
+        "ros2 topic echo",
+        _ECHO_NOISE + r"(---\n)?[a-z_]+:( .*)?\n( *(\w+:|-)( .*)?\n){2,200}---",
+        ros_echo.read_echo_yaml,
+        has_units=True,
+    ),
+    Format(
+        "PX4 GPS",
+        test=_has("timestamp", "time_utc_usec time_gps_usec", "lat", "lon"),
+        columns=_PX4_FIX
+        | {"lat (degE7)": "lat", "lon (degE7)": "lon", "alt (mm)": "alt_ellipsoid alt"},
+        least_status=2,
+    ),
+    Format(
+        "PX4 GPS",
+        test=_has("timestamp", "time_utc_usec", "latitude_deg", "longitude_deg"),
+        columns=_PX4_FIX
+        | {"lat (deg)": "latitude_deg", "lon (deg)": "longitude_deg"}
+        | {"alt (m)": "altitude_ellipsoid_m altitude_msl_m"},
+        least_status=2,
+    ),
+    Format(
+        "PX4 global position",
+        test=_has("timestamp", "lat", "lon", "lat_lon_reset_counter dead_reckoning"),
+        columns=_PX4
+        | {"lat (deg)": "lat", "lon (deg)": "lon", "alt (m)": "alt_ellipsoid alt"}
+        | {"status.status": "lat_lon_valid"},
+        least_status=1,
+    ),
+    Format(
+        "PX4 local position",
+        test=_has(
+            "timestamp",
+            "x position[0]",
+            "xy_valid pose_frame local_frame thrust[0] jerk[0]",
+        ),
+        columns=_PX4
+        | {"time (us)": "timestamp_sample timestamp", "status.status": "xy_valid"}
+        | {f"{axis} (m)": f"{axis} position[{i}]" for i, axis in enumerate("xyz")}
+        | {f"var_{axis}": f"position_variance[{i}]" for i, axis in enumerate("xyz")},
+        axes="y,x,-z north-east-down",
+        least_status=1,
+    ),
+    Format(
+        "GnssLogger",
+        test=_has("Provider", "UnixTimeMillis (UTC)TimeInMs", "LatitudeDegrees Latitude"),
+        columns={
+            "time (ms)": "UnixTimeMillis (UTC)TimeInMs",
+            "lat (deg)": "LatitudeDegrees Latitude",
+            "lon (deg)": "LongitudeDegrees Longitude",
+            "alt (m)": "AltitudeMeters Altitude",
+            "accuracy (m)": "AccuracyMeters Accuracy",
+            "vertical accuracy (m)": "VerticalAccuracyMeters",
+        },
+    ),
+    Format(
+        "rfls output",
+        test=_has("stamp", "x", "vx", "std_x", "weight"),
+        columns={name: name for name in ["stamp", "x", "y", "z", "target", "qx", "qy", "qz", "qw"]},
+        has_units=True,
+    ),
+    Format("rostopic echo -p", r"(?i)\A\s*%time,", has_units=True),
+    Format("PlotJuggler", r"(?i)\A\s*\"?__time\b", has_units=True, sparse=True),
+    Format("EuRoC", test=_has("p_RS_R_x[m]")),
+    Format(
+        "TUM",
+        test=_poses(8),
+        columns=_numbered("time x y z qx qy qz qw"),
+        time_unit="s",
+        has_units=True,
+    ),
+    Format("a list of poses", test=_poses(7), columns=_numbered("x y z qx qy qz qw")),
+)
+PLAIN = Format("a table", sparse=True)
+
+
+def open_table(file: TextFile, by_columns: bool) -> tuple[Table, Format]:
+    """`by_columns` says that the user names the columns, so that the file stays as it is."""
+    by_start = (f for f in FORMATS if f.start and re.search(f.start, file.head, re.MULTILINE))
+    known = next(by_start, PLAIN)
+    table = known.read(file) if known.read and not by_columns else Delimited(file)
+    known = next((f for f in FORMATS if f.test and f.test(table)), known)
+    if by_columns:
+        if known.axes or known.read in (mocap.read_vicon, rtklib.read_rtklib):
+            warnings.warn(
+                f"{file.path} is read as a plain table: without --columns, its units, times and "
+                f"axes would be those of {known.name}",
+                stacklevel=2,
+            )
+        return table, PLAIN._replace(has_units=known.has_units)
+    if known.columns:
+        table.names = _renamed(table, known.columns)
+    return table, known
+
+
+def _renamed(table: Table, columns: Mapping[str, str]) -> list[str]:
+    """The other columns lose their names. A program leaves zeros in those that it does not fill."""
+    numbers = {str(column + 1): column for column in range(table.width)}
+    numbers |= {
+        key_of(cell): column for column, cell in enumerate(table.names) if not cell.isdecimal()
+    }
+    cells = [*table.first_row, *[""] * table.width]
+    names = [""] * table.width
+    for name, spellings in columns.items():
+        if found := [numbers[key] for key in map(key_of, spellings.split()) if key in numbers]:
+            names[max(found, key=lambda column: bool(cells[column].strip("0. ")))] = name
+    return names

@@ -1,0 +1,87 @@
+"""What every text input becomes: rows of cells under names, and the options that read them."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from rfls_ros.errors import InputError
+from rfls_ros.text_file import TextFile
+
+MAX_COLUMNS = 10_000
+
+Row = tuple[int, list[str]]  # a line's number and its cells
+
+
+class TableOptions(NamedTuple):
+    """What a table may leave open. All but the last are the command's options of these names."""
+
+    time_unit: str | None = None
+    columns: Sequence[str] | None = None
+    length_unit: str | None = None
+    sample_rate: float | None = None
+    date_order: str | None = None
+    keeps_axes: bool = False  # the user gave `measurement.axes`, which replaces a format's own
+
+
+class Table(ABC):
+    file: TextFile
+    names: list[str]  # what the columns are looked up by; empty for a table without a header
+    labels: list[str]  # what the file calls them
+    width: int
+    first_line: int
+    first_row: list[str]
+    delimiter = ","
+    rate: float | None = None  # frames a second, where the file states them
+    remark = ""  # what the summary should say of how the file was read
+    has_columns = True  # false where the names are a reader's own, and mean nothing to the user
+
+    def label(self, *columns: int) -> str:
+        """Columns as a message names them. The one past the last counts the rows."""
+        if columns == (self.width,):
+            return "the row's number"
+        words = [f"{self.labels[c].strip()!r:.80}" if self.labels else str(c + 1) for c in columns]
+        return f"column{'s' * (len(columns) > 1)} {', '.join(words)}"
+
+    @abstractmethod
+    def rows(self) -> Iterator[Row]:
+        """Yield the data from the start."""
+
+    @abstractmethod
+    def fit(self, cells: list[str], least: int) -> str:
+        """Bring a row of another width, and of `least` cells, to ours; or say what is wrong."""
+
+
+@dataclass
+class Log(Table):
+    """A file that is no plain table. In place of a bad record, `read` yields one cell: why."""
+
+    file: TextFile
+    names: list[str]
+    read: Callable[[], Iterable[Row]]
+    remark: str = ""
+    has_columns: bool = True
+
+    def __post_init__(self) -> None:
+        self.labels, self.width = self.names, len(self.names)
+        self.first_line, self.first_row = 1, [""] * self.width
+        fault = "holds no positions"
+        for index, (number, cells) in enumerate(self.read()):
+            if len(cells) == self.width:
+                self.first_line, self.first_row = number, cells
+                return
+            fault = fault if index else f"{fault} that can be used; line {number}: {cells[0]}"
+        raise InputError(f"{self.file.path} {fault}")
+
+    def rows(self) -> Iterator[Row]:
+        return iter(self.read())
+
+    def fit(self, cells: list[str], least: int) -> str:
+        return cells[0]
+
+
+def of_width(cells: list[str], width: int) -> list[str]:
+    """A record's cells, or the complaint that stands for them in a `Log`."""
+    if len(cells) == width:
+        return cells
+    return [f"{','.join(cells[:20])!r:.80} has {len(cells)} cells, but should have {width}"]
