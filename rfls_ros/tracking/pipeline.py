@@ -112,15 +112,22 @@ class Pipeline:
     def take(self, measurement: Measurement) -> list[State]:
         """Return the estimates that this measurement completes."""
         self.counters.counts["received"] += measurement.kind != EMPTY
-        return self._flow([measurement], self._stages)
+        items: list[Any] = [measurement]
+        for stage in self._stages:
+            if len(items) == 1:
+                items = stage.push(items[0])
+            else:
+                items = [passed for item in items for passed in stage.push(item)]
+        return items
 
     def take_many(self, batch: Batch) -> list[State | Track]:
         """`take` on each row, with faultless stretches in compiled code."""
         pieces: list[State | Track] = []
         # No sample may be on its way while the origin is abandoned.
         while len(batch) and self._origin_check and not self._origin_check.is_settled:
-            pieces += [state for row in batch[:SHORTEST_RUN] for state in self.take(row)]
-            batch = batch[SHORTEST_RUN:]
+            count = 1 if batch.kinds is None else SHORTEST_RUN  # one row in metres settles it
+            pieces += [state for row in batch[:count] for state in self.take(row)]
+            batch = batch[count:]
         empty = 0 if batch.kinds is None else int((batch.kinds == EMPTY).sum())
         self.counters.counts["received"] += len(batch) - empty
         return pieces + self._flow([batch], self._stages)
