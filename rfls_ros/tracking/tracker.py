@@ -44,6 +44,11 @@ class Tracker:
         return self._pipeline.counts
 
     @property
+    def learnt(self) -> dict[str, Any]:
+        """The present values of the parameters that are `auto`; of several targets, the median."""
+        return self._pipeline.learnt()
+
+    @property
     def keys(self) -> list[str]:
         """Those of the targets that are being tracked now."""
         return list(self._pipeline.targets)
