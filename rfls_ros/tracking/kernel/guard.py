@@ -1,6 +1,5 @@
 """The stability guard: keeps a track's tolerance at one that settles."""
 
-import itertools
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -9,69 +8,84 @@ import numpy as np
 
 from rfls_ros.errors import UnstableToleranceError
 from rfls_ros.estimation.arrays import Floats
-from rfls_ros.parameters.values import Parameters
+from rfls_ros.parameters.values import Parameters, learnt_names
 from rfls_ros.tracking.counters import Counters
-from rfls_ros.tracking.kernel.stability import LADDER, Conditions, Work, finish, search, trial
+from rfls_ros.tracking.kernel.checks import Check, check_of
+from rfls_ros.tracking.kernel.stability import LADDER, Conditions, Recursion, surely_settles
 
 _FIRST_LOOK, _LOOK = 8, 128  # samples in the first look at the input, and in each later one
 _INTERVAL_STEP, _VARIANCE_STEP = math.log(10) / 48, math.log(10) / 12  # 5% and 21%
-_RECURSION = ("tolerance", "model.alpha", "model.maneuver_variance")  # the live ones that enter it
 _RUNAWAY = 10.0  # times the measurement's variance, before the robust step
-_MAX_KNOWN = 10_000
-
-_Cell = tuple[float, ...]  # the interval and the variances, as points on a logarithmic grid
+_MAX_KNOWN = 1000
 
 
 class Guard:
     """Tries the recursion ahead at the input's rate and noise, and watches the real one too.
 
-    A `strict` guard raises where another lowers `tolerance`.
+    A `strict` guard raises where another lowers `tolerance`. A guard changes nothing in place, so
+    `copy.copy` gives an independent one.
     """
 
     def __init__(self, parameters: Parameters, counters: Counters, *, strict: bool) -> None:
         self._counters, self._strict = counters, strict
         self._order, self._d = parameters["model.order"], parameters["dimensions"]
-        self._recursion: list[object] = []
-        self._rows: list[tuple[float, Sequence[float]]] = []
-        self._look = _FIRST_LOOK
-        self._cell: _Cell | None = None
+        self._recursion: Recursion | None = None
+        self._conditions: Conditions | None = None  # the last that were checked
         self._recovering = 0  # samples for which the real covariance may still be too large
+        self._begin_look(_FIRST_LOOK)
         self.configure(parameters)
 
     def configure(self, parameters: Parameters) -> None:
-        self._parameters = parameters
-        recursion = [parameters[name] for name in _RECURSION]
+        self._parameters, recursion = parameters, Recursion.of(parameters)
         if recursion == self._recursion:
             return
         self._recursion = recursion
-        self.tolerance: float = parameters["tolerance"]
+        self.tolerance: float = recursion.tolerance
         self.complaint = ""  # why the tolerance is lowered, while it is
         self._ceiling = self.tolerance
-        self._known: dict[_Cell, float] = {}
-        self._work: Work[None] | None = self._check(self._cell) if self._cell else None
+        self._known: dict[Conditions, float] = {}  # the usable tolerances that checks have found
+        self._check: Check | None = None
+        self._slices = 0  # that were spent on the check
+        self._found, self._waiting = 0.0, -1  # a usable tolerance, and the samples until its use
+        if self._strict:
+            self._conditions = None  # the next look is checked in any case
+        self._busy = self._conditions is not None
+
+    def _begin_look(self, samples: int) -> None:
+        self._look, self._count = samples, 0
+        self._total = self._longest = 0.0  # of the intervals
+        self._x = self._y = self._z = 0.0  # the sums of 1 / variance; in 2D, z repeats y
 
     def observe(self, dt: float, covariance: Sequence[float]) -> None:
         """Note one sample, and do one slice of any check that is under way."""
-        self._rows.append((dt, covariance))
+        self._count += 1
+        self._total += dt
+        if dt > self._longest:
+            self._longest = dt
+        self._x += 1 / covariance[0]
+        self._y += 1 / covariance[self._d + 1]
+        self._z += 1 / covariance[-1]
         self._recovering -= 1
-        if len(self._rows) >= self._look:
-            self._assess(*self._take_rows())
-        if self._work and next(self._work, True):
-            self._work = None
+        if self._count >= self._look:
+            self._end_look()
+        if self._busy:
+            self._work()
 
     def observe_many(self, dts: Floats, noise: Floats) -> None:
         """Note many samples. Only for a strict guard."""
-        start = 0
-        while start < len(dts):
-            looks = 0 if self._rows or self._look < _LOOK else (len(dts) - start) // _LOOK
-            rows = slice(start, start + (looks * _LOOK or self._look - len(self._rows)))
-            if looks:
-                self._assess(dts[rows].reshape(looks, _LOOK), noise[rows].reshape(looks, _LOOK, -1))
-            else:
-                self._rows += zip(dts[rows].tolist(), noise[rows].tolist(), strict=True)
-                if len(self._rows) >= self._look:
-                    self._assess(*self._take_rows())
-            start = rows.stop
+        if not len(dts):
+            return
+        starts = np.r_[0, self._look - self._count : len(dts) : _LOOK].astype(int)
+        information = [1 / noise[:, column] for column in (0, self._d + 1, -1)]
+        sums = [np.add.reduceat(column, starts).tolist() for column in (dts, *information)]
+        longest = np.maximum.reduceat(dts, starts).tolist()
+        counts = np.diff(starts, append=len(dts)).tolist()
+        for count, dt, total, x, y, z in zip(counts, longest, *sums, strict=True):
+            self._count += count
+            self._total, self._longest = self._total + total, max(self._longest, dt)
+            self._x, self._y, self._z = self._x + x, self._y + y, self._z + z
+            if self._count >= self._look:
+                self._end_look()
 
     def has_run_away(self, V: Floats, noise: Any, weight: Any) -> Any:
         """Whether an estimate is far less certain than its own measurement, in x and y.
@@ -87,63 +101,85 @@ class Guard:
         """The real covariance has run away: go a step down, and stay there."""
         if self._recovering <= 0 and self.tolerance > 0:
             self._recovering = self._parameters["lag"] + _LOOK
-            if len(self._rows) >= _FIRST_LOOK:  # a new rate would be the better explanation
-                self._assess(*self._take_rows())
+            if self._count >= _FIRST_LOOK:  # a new rate would be the better explanation
+                self._end_look()
             self._ceiling = next((c for c in LADDER if c <= self.tolerance / 2), 0.0)
             self._use(self._ceiling, "with these stamps")
 
-    def _take_rows(self) -> tuple[Floats, Floats]:
-        dts, noise = zip(*self._rows, strict=True)
-        self._rows, self._look = [], _LOOK
-        return np.array([dts]), np.array([noise])
-
-    def _assess(self, dts: Floats, noise: Floats) -> None:
-        """Each row is one look. Its conditions are rounded to a grid, so they seldom change."""
-        if self._parameters["tolerance"] == 0 and self._strict:
-            return
+    def _end_look(self) -> None:
+        """Round the look's conditions to a grid, so that they seldom change, and check new ones."""
+        count, total = self._count, self._total
         # The mean, for stamps may come in bursts; without the longest, which may be a dropout.
-        total, longest = dts.sum(axis=1), dts.max(axis=1)
-        elapsed = np.where(total > longest, total - longest, total)
-        intervals = np.maximum(elapsed / (dts.shape[1] - 1), 1e-9)
-        information = (1 / noise[..., :: self._d + 1]).mean(axis=1)
-        cells = np.column_stack(
-            [np.log(intervals) / _INTERVAL_STEP, -np.log(information) / _VARIANCE_STEP]
+        interval = max((total - self._longest or total) / (count - 1), 1e-9)
+        sums = (self._x, self._y, self._z)[: self._d]
+        conditions = Conditions(
+            _on_grid(interval, _INTERVAL_STEP),
+            tuple([_on_grid(count / information, _VARIANCE_STEP) for information in sums]),
         )
-        for cell in dict.fromkeys(map(tuple, cells.round().tolist())):
+        self._begin_look(_LOOK)
+        if conditions != self._conditions and not self._busy:
+            self._conditions, self._busy = conditions, True
             if self._strict:
-                finish(self._check(cell))
-            elif cell != self._cell and not self._work:
-                self._cell, self._work = cell, self._check(cell)
+                self._work()
 
-    def _check(self, cell: _Cell) -> Work[None]:
-        parameters, wanted = self._parameters, self._parameters["tolerance"]
-        variances = tuple(math.exp(level * _VARIANCE_STEP) for level in cell[1:])
-        conditions = Conditions(math.exp(cell[0] * _INTERVAL_STEP), variances)
-        if cell not in self._known:
-            if len(self._known) > _MAX_KNOWN:
-                self._known.clear()
-            if (yield from trial(parameters, conditions, wanted)):
-                self._known[cell] = wanted
-            else:
-                self.tolerance = 0.0  # safe while the search goes on
-                self._known[cell] = yield from search(parameters, conditions, wanted)
-        if self.complaint and self._known[cell] > self.tolerance > 0:
+    def _work(self) -> None:
+        """Go on with the check of `_conditions`: one slice of it, or all for a strict guard."""
+        if self._waiting < 0:
+            usable = self._usable()
+            if usable is None:
+                return
             # Raise it only once the window holds nothing of the old conditions.
-            yield from itertools.repeat(None, parameters["lag"])
-        where = f"at {1 / conditions.interval:.3g} Hz and a variance of {max(variances):.2g} m²"
-        self._use(min(self._known[cell], self._ceiling), where)
+            raising = self.complaint and usable > self.tolerance > 0
+            self._found, self._waiting = usable, self._parameters["lag"] if raising else 0
+        self._waiting -= 1
+        if self._waiting < 0:
+            self._busy = False
+            self._use(min(self._found, self._ceiling))
 
-    def _use(self, usable: float, circumstance: str) -> None:
+    def _usable(self) -> float | None:
+        """The tolerance that settles in `_conditions`, once it is known."""
+        recursion, conditions = self._recursion, self._conditions
+        assert recursion and conditions
+        if not self._check:
+            if surely_settles(recursion, conditions):
+                return recursion.tolerance
+            if conditions in self._known:
+                return self._known[conditions]
+            self._check, self._slices = check_of(recursion, conditions), 0
+        self._slices += 1
+        failed, usable = self._check.after(math.inf if self._strict else self._slices)
+        if failed:
+            self.tolerance = 0.0  # safe while the search goes on
+        if usable is not None:
+            known = self._known if len(self._known) < _MAX_KNOWN else {}
+            self._check, self._known = None, known | {conditions: usable}
+        return usable
+
+    def _use(self, usable: float, circumstance: str = "") -> None:
         wanted = self._parameters["tolerance"]
+        if usable >= wanted:
+            self.tolerance, self.complaint = usable, ""
+            return
         problem = (
-            f"tolerance {wanted:g} is too large for lag {self._parameters['lag']} {circumstance}: "
-            "the covariance oscillates, which spoils the track"
+            f"tolerance {wanted:g} is too large for lag {self._parameters['lag']} "
+            f"{circumstance or self._describe()}: the covariance oscillates, which spoils the track"
         )
-        if self._strict and usable < wanted:
+        if self._strict:
             raise UnstableToleranceError(
                 f"{problem}. Use tolerance {usable:g}, or a shorter lag", usable
             )
         advice = f"{problem}. Using {usable:g}; set that, or a shorter lag"
-        if usable < wanted and not self.complaint:
+        if not self.complaint:
             self._counters.report("tolerance_lowered", advice)
-        self.tolerance, self.complaint = usable, advice if usable < wanted else ""
+        self.tolerance, self.complaint = usable, advice
+
+    def _describe(self) -> str:
+        assert self._conditions
+        interval, variances = self._conditions
+        if any(not name.endswith("drift_variance") for name in learnt_names(self._parameters)):
+            return f"at {1 / interval:.3g} Hz and the noise that was learnt"
+        return f"at {1 / interval:.3g} Hz and a variance of {max(variances):.2g} m²"
+
+
+def _on_grid(value: float, step: float) -> float:
+    return math.exp(round(math.log(value) / step) * step)

@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from rfls_ros.estimation.arrays import Floats
-from rfls_ros.parameters.values import Parameters, sensors_of
+from rfls_ros.parameters.values import Parameters, maneuver_variance, sensors_of
 from rfls_ros.tracking.kernel.kernel import DenseKernel, Settings, make_kernel
 from rfls_ros.tracking.kernel.singer import prior_variances
 
@@ -20,6 +20,33 @@ Work = Generator[None, None, _Result]  # yields between slices, so that a node c
 LADDER = [float(f"{digit}e{power}") for power in range(0, -9, -1) for digit in (5, 2, 1)]
 MARGIN = 1.3  # a suggested or tuned tolerance settles even when it is this much larger
 _MAX_SPAN = 2**17
+_NAMES = (
+    "model.maneuver_variance",
+    "model.alpha",
+    "tolerance",
+    "lag",
+    "model.order",
+    "dimensions",
+    "initial.position_variance",
+    "initial.velocity_variance",
+)
+
+
+class Recursion(NamedTuple):
+    """The parameters that enter the covariance recursion, as numbers, in the order of `_NAMES`."""
+
+    maneuver_variance: float
+    alpha: float
+    tolerance: float
+    lag: int
+    order: int
+    dimensions: int
+    position_variance: float
+    velocity_variance: float
+
+    @classmethod
+    def of(cls, parameters: Parameters) -> "Recursion":
+        return cls(maneuver_variance(parameters), *[parameters[name] for name in _NAMES[1:]])
 
 
 class Conditions(NamedTuple):
@@ -30,37 +57,65 @@ class Conditions(NamedTuple):
 def settles(parameters: Parameters, interval: float) -> bool:
     """Whether the recursion settles at this interval in seconds, with the configured variance."""
     parameters = Parameters(parameters)
+    recursion = Recursion.of(parameters)
     conditions = Conditions(interval, sensors_of(parameters)[0].variances)
-    return finish(trial(parameters, conditions, parameters["tolerance"]))
+    if surely_settles(recursion, conditions):
+        return True
+    return finish(trial(recursion, conditions, recursion.tolerance))
 
 
-def search(parameters: Parameters, conditions: Conditions, below: float) -> Work[float]:
-    """The largest round tolerance under `below` that settles with a margin."""
+def surely_settles(recursion: Recursion, conditions: Conditions) -> bool:
+    """Whether no trial is needed.
+
+    A step inflates the variance by about 2√c, so what counts is how the lag and the standard
+    smoother's memory compare with 1/√c samples. The limits are empirical: they lie inside the edge
+    that trials find, and test_safe_region.py sweeps them.
+    """
+    (dt, variances), root = conditions, math.sqrt(recursion.tolerance)
+    if recursion.tolerance > 0.1:
+        return False
+    lag, noisiest = recursion.lag * root, max(variances)
+    if lag < (0.65 if min(variances) == noisiest else 0.45):
+        return True
+    ratio = noisiest / (2 * recursion.alpha * recursion.maneuver_variance * dt**3)
+    memory, limit = ratio ** (1 / 4), 0.75
+    if recursion.order == 3:
+        memory, limit = max((ratio / dt**2) ** (1 / 6), memory * math.sqrt(recursion.alpha)), 0.55
+    # At a memory near one second, the variances of position and velocity are alike, and θ swings
+    # between them most easily.
+    seconds = memory * dt
+    limit *= 1 - min(seconds, 1 / seconds) / 2
+    return memory * root < limit or (lag < 1.2 and seconds < 0.4)
+
+
+def search(recursion: Recursion, conditions: Conditions) -> Work[float]:
+    """The largest round tolerance under the recursion's that settles with a margin."""
     for tolerance in LADDER:
         if (
-            tolerance < below
-            and (yield from trial(parameters, conditions, MARGIN * tolerance))
-            and (yield from trial(parameters, conditions, tolerance))
+            tolerance < recursion.tolerance
+            and (yield from trial(recursion, conditions, MARGIN * tolerance))
+            and (yield from trial(recursion, conditions, tolerance))
         ):
             return tolerance
     return 0.0
 
 
-def trial(parameters: Parameters, conditions: Conditions, tolerance: float) -> Work[bool]:
+def trial(recursion: Recursion, conditions: Conditions, tolerance: float) -> Work[bool]:
     """Run the recursion over ever longer spans, until its swings have died out or will not."""
     if tolerance == 0:
         return True
+    parameters = Parameters(dict(zip(_NAMES, recursion, strict=True)))
     kernel = make_kernel(parameters, "window")
     kernel.configure(Settings.of(parameters, tolerance)._replace(soft=False))
     kernel.start((0, 0, 0), (0, 0, 0), prior_variances(parameters).tolist())
-    n = parameters["model.order"] * parameters["dimensions"]
+    n = recursion.order * recursion.dimensions
     count = 16 if isinstance(kernel, DenseKernel) else 256
     dts, noise = np.full(count, conditions.interval), np.diag(conditions.variances).reshape(1, -1)
     zeros, V = np.zeros((count, 3)), np.empty((count, n, n))
     outputs = np.empty(count), np.empty((count, n)), V, np.empty(count)
 
     # A step inflates the variance by about 2√c, which sets the shortest period.
-    span = int(min(max(256, 2 * parameters["lag"], 8 / math.sqrt(tolerance)), _MAX_SPAN / 4))
+    span = int(min(max(256, 2 * recursion.lag, 8 / math.sqrt(tolerance)), _MAX_SPAN / 4))
     before = math.inf
     for stage in range(8):
         history: list[Floats] = []
