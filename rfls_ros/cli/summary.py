@@ -6,21 +6,17 @@ from rfls_ros.analysis.plausibility import Plausibility
 from rfls_ros.parameters.file import format_values
 from rfls_ros.recordings.recording import Recording
 from rfls_ros.tracking.counters import summary
-from rfls_ros.tracking.health import misfit_advice
+from rfls_ros.tracking.health import learns_noise, misfit_of
 from rfls_ros.tracking.pipeline import Pipeline
 
 
 def describe(recording: Recording, pipeline: Pipeline, plausibility: Plausibility) -> list[str]:
     """What was read, what became of it and what was learnt. Doubts are given as warnings."""
-    lines = [f"topic {topic}" for topic in recording.topics if topic] + recording.notes
-    lines += _choices(pipeline) + summary(pipeline.counts)
+    lines = recording.notes + _choices(pipeline) + summary(pipeline.counts)
     speed = plausibility.speed_doubt(unit_is_assumed=recording.unit_is_assumed)
     for doubt in filter(None, (speed, plausibility.axis_doubt())):
         warnings.warn(doubt, stacklevel=2)
-    if pipeline.has_mixed_keys:
-        source = recording.key_column or "the input"
-        lines.append(f"note: {source} names several targets: give -p targets.enabled:=true")
-    elif not speed:  # either of those would explain a misfit
+    if not (speed or pipeline.has_mixed_keys):  # either would explain a misfit
         lines += _misfit(pipeline, plausibility)
     if learnt := pipeline.learnt():
         which = "for a typical target " if pipeline.keyed else ""
@@ -41,15 +37,15 @@ def _choices(pipeline: Pipeline) -> list[str]:
         lines.append(f"the track is in the frame {pipeline.frame}")
     if pipeline.uses_message_covariance:
         learns = parameters["measurement.variance"] == "auto"
-        use = "to weigh the fixes" if learns else "in place of the configured variance"
-        lines.append(f"the messages' covariance was used {use}")
+        use = "to weigh the fixes" if learns else "in place of measurement.variance"
+        lines.append(f"the input's own covariance was used {use}")
     return lines
 
 
 def _misfit(pipeline: Pipeline, plausibility: Plausibility) -> list[str]:
     counters = pipeline.counters
     mean = counters.misfit / max(counters.innovations, 1)
-    if not (advice := misfit_advice(pipeline, mean, counters.innovations, "--auto")):
+    if not (fault := misfit_of(mean, counters.innovations)) or learns_noise(pipeline.parameters):
         return []
-    worse = plausibility.is_worse_than_input()
-    return [f"note: {'the output is probably worse than the input, as ' * worse}{advice}"]
+    worse = "the output is probably worse than the input, as " * plausibility.is_worse_than_input()
+    return [f"note: {worse}{fault}: give --auto, or run rfls tune"]

@@ -66,7 +66,7 @@ def format_parameter_file(
 
 def format_values(values: Mapping[str, Any], indent: str = "") -> list[str]:
     """Lines that can be pasted under `ros__parameters`."""
-    return [f"{indent}{name}: {_literal(value)}" for name, value in values.items()]
+    return [f"{indent}{name}: {literal(value)}" for name, value in values.items()]
 
 
 def _is_text(name: str) -> bool:
@@ -106,14 +106,14 @@ def _entries(
 ) -> Iterator[str]:
     for key, entry in tree.items():
         plain = key.isascii() and key.isidentifier() and key.lower() not in _WORDS
-        label = f"{indent}{key if plain else _literal(key)}:"
+        label = f"{indent}{key if plain else literal(key)}:"
         if isinstance(entry, dict):
             yield label
             yield from _entries(entry, parameters, notes, indent + "  ")
         else:
             yield from _comment(definition_of(entry).description, indent)
             yield from _comment(notes[entry], indent) if entry in notes else ()
-            yield f"{label} {_literal(parameters[entry])}"
+            yield f"{label} {literal(parameters[entry])}"
 
 
 def _comment(text: str, indent: str) -> list[str]:
@@ -124,9 +124,10 @@ def _comment(text: str, indent: str) -> list[str]:
     return [f"{indent}# {line}".rstrip() for line in lines or [""]]
 
 
-def _literal(value: Any) -> str:
+def literal(value: Any) -> str:
+    """A value as a parameter file holds it."""
     if isinstance(value, tuple):
-        return f"[{', '.join(map(_literal, value))}]"
+        return f"[{', '.join(map(literal, value))}]"
     text = json.dumps(value, ensure_ascii=False)
     # PyYAML, and with it `ros2 param load`, needs the point in 1.0e-06 to see a number.
     return text.replace("e", ".0e") if isinstance(value, float) and "." not in text else text

@@ -35,8 +35,7 @@ NOTES = {
     "zero_stamp": "the stamp is zero, so the receive time is used",
     "no_orientation": "the measurement has no valid orientation, so the last one holds",
     "bad_transform": "a transform with a NaN, no unit quaternion, or bad frames is ignored",
-    "crowded_stamp": "many positions share one stamp, and are averaged: the times may lack their "
-    "fraction of a second, or these are several targets (see targets.associate)",
+    "crowded_stamp": "many positions share one stamp: times cut to seconds, or several targets?",
     "far_origin": "gps.origin is far from the first fix: it is latitude, then longitude",
     "timeout": "a silent track was flushed and ended",
     "frozen": "repeats a moving sensor's last position exactly: the sensor has probably lost it",

@@ -5,7 +5,9 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from rfls_ros.parameters.values import sensors_of
+from rfls_ros.parameters.file import literal
+from rfls_ros.parameters.kinds import AUTO
+from rfls_ros.parameters.values import Parameters, sensors_of
 from rfls_ros.tracking.counters import CAUSES, DROPS
 from rfls_ros.tracking.pipeline import Pipeline
 
@@ -20,24 +22,33 @@ _MANY_DROPS = 0.2
 class Report(NamedTuple):
     level: int
     message: str
-    values: dict[str, float]
+    values: dict[str, float | str]
 
 
-def misfit_advice(pipeline: Pipeline, mean: float, innovations: int, auto: str) -> str:
-    """What to do about a mean normalised innovation; empty if nothing. `auto` names that switch."""
+def misfit_of(mean: float, innovations: int) -> str:
+    """What is wrong with a mean normalised innovation; empty if nothing."""
     if innovations < _MIN_INNOVATIONS or _FITS[0] <= mean <= _FITS[1]:
         return ""
+    return f"the noise settings do not fit the data (mean normalised innovation {mean:.2g}, not 1)"
+
+
+def learns_noise(parameters: Parameters) -> bool:
+    """Whether no noise setting is left that could be changed to fit."""
+    learnt = all(sensor.learns_variance for sensor in sensors_of(parameters))
+    return learnt and parameters["model.maneuver_variance"] == AUTO
+
+
+def _misfit_advice(pipeline: Pipeline, mean: float, innovations: int) -> str:
+    if not (fault := misfit_of(mean, innovations)) or learns_noise(pipeline.parameters):
+        return ""
     change = "raise" if mean > 1 else "lower"
-    remedy = f"{change} the measurement variance or model.maneuver_variance, or run rfls tune"
+    remedy = f"{change} the measurement variance or model.maneuver_variance"
     if pipeline.uses_message_covariance:
         remedy = (
-            f"{change} model.maneuver_variance, or, as the messages' own covariance is in use, "
-            "set measurement.use_message_covariance to false and run rfls tune"
+            f"{change} model.maneuver_variance; the messages' own covariance is in use, unless you "
+            "set measurement.use_message_covariance to false"
         )
-    return (
-        f"the noise settings do not fit the data (mean normalised innovation {mean:.2g}, not 1): "
-        f"use {auto} to have them learnt, or {remedy}"
-    )
+    return f"{fault}: launch with auto:=true, or {remedy}"
 
 
 class _Activity:
@@ -75,7 +86,8 @@ class Health:
             problems.append((WARN, self._advice))
         problems.sort(key=lambda problem: -problem[0])
         wanted = self._pipeline.parameters["tolerance"]
-        values = self._rates(now) | {
+        values: dict[str, float | str] = {
+            **self._rates(now),
             "output_delay": max((target.delay for target in targets), default=0.0),
             "theta": max((target.theta for target in targets), default=0.0),
             "tolerance": min((target.guard.tolerance for target in targets), default=wanted),
@@ -83,6 +95,7 @@ class Health:
             "targets": len(targets),
         }
         values |= {name: counts[name] for name in ("received", "estimates", "pending", *CAUSES)}
+        values |= {name: literal(value) for name, value in self._pipeline.learnt().items()}
         message = "; ".join(text for _, text in problems) or "tracking"
         return Report(problems[0][0] if problems else OK, message, values)
 
@@ -100,7 +113,7 @@ class Health:
         if count and (count >= _MIN_INNOVATIONS or not self._innovations):
             self._mean = (counters.misfit - self._misfit) / count
         if count >= _MIN_INNOVATIONS:
-            self._advice = misfit_advice(self._pipeline, self._mean, count, "auto:=true")
+            self._advice = _misfit_advice(self._pipeline, self._mean, count)
             self._misfit, self._innovations = counters.misfit, counters.innovations
 
     def _silences(self, now: float, hints: Sequence[Callable[[], str]]) -> list[tuple[int, str]]:

@@ -230,6 +230,10 @@ class Pipeline:
         """Whether the input names several targets, and all go into one track."""
         return self._intake.has_mixed_keys
 
+    def name_key_source(self, name: str) -> None:
+        """Say where the keys come from, for the warning about that."""
+        self._intake.key_source = name
+
     def latest(self, key: str = "") -> State | None:
         """A target's estimate at its last measurement, without delay."""
         target = self.targets.get(key)

@@ -82,6 +82,8 @@ def _smooth(arguments: argparse.Namespace, pipeline: Pipeline) -> None:
     comparison = _comparison(arguments, pipeline)
     with ExitStack() as stack:
         recording = stack.enter_context(open_input(arguments, parameters))
+        if recording.key_column:
+            pipeline.name_key_source(recording.key_column)
         guarded = {"force": arguments.force, "inputs": files_read(arguments, recording)}
         picture = stack.enter_context(atomic_output(arguments.plot, **guarded)) if plot else None
         writer = stack.enter_context(

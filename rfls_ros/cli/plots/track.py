@@ -25,12 +25,14 @@ class TrackPlot:
         check_plot_path(path, output)
         self._rows, self._outliers = Thinned(_MAX_ROWS), Thinned(_MAX_ROWS)
         self._targets: dict[str, int] = {}
+        self._gps = False
         self._start: int | None = None
 
     def add(self, track: Track, truth: Floats | None) -> None:
         if not len(track):
             return
         self._start = int(track.stamps[0]) if self._start is None else self._start
+        self._gps = track.geodetic is not None
         deviations = np.sqrt(np.einsum("tii->ti", track.covariances))
         keys = track.keys or [""] * len(track)
         columns = {
@@ -87,7 +89,10 @@ class TrackPlot:
             for end in rows["position"][rows["target"] == target][-1:]:
                 name = key[:30].replace("$", r"\$")
                 axes.annotate(name, end[:2], color=_colour(target), fontsize=8, weight="bold")
-        axes.set(xlabel="x (m)", ylabel="y (m)")
+        axes.set(
+            xlabel="x, east (m)" if self._gps else "x (m)",
+            ylabel="y, north (m)" if self._gps else "y (m)",
+        )
         axes.set_aspect("equal", "datalim")
         axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncol=4, frameon=False)
 

@@ -1,16 +1,17 @@
 """From a measurement to a sample: in metres, on our axes, with its final stamp and covariance."""
 
 from collections.abc import Sequence
-from math import hypot, isfinite, prod
+from math import hypot, isfinite
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rfls_ros.estimation.arrays import Floats, Integers
+from rfls_ros.estimation.arrays import Integers
 from rfls_ros.parameters.kinds import FIRST
 from rfls_ros.parameters.values import Parameters, Sensor, sensors_of
 from rfls_ros.tracking.counters import Counters
+from rfls_ros.tracking.inputs.axes import OUR_AXES, on_axes
 from rfls_ros.tracking.inputs.checks import in_range, position_block
 from rfls_ros.tracking.inputs.frames import Frames
 from rfls_ros.tracking.inputs.geodesy import LocalFrame
@@ -29,7 +30,6 @@ from rfls_ros.tracking.stage import SHORTEST_RUN, Stage, stretches
 
 MAX_STAMP = 2**62  # nanoseconds, so that any difference of two fits 64 bits
 _FAR_ORIGIN = 1e5  # metres
-_OUR_AXES = ((0, 1), (1, 1), (2, 1))
 
 
 class Intake(Stage):
@@ -40,6 +40,7 @@ class Intake(Stage):
         self._origin: object = FIRST
         self._has_fix = False
         self._keys: dict[int, str] = {}  # by sensor, the first that it named
+        self.key_source = "the input"
         self.has_mixed_keys = False  # several targets' measurements go into one track
         self.local_frame: LocalFrame | None = None
         self.frames = Frames(counters)
@@ -75,8 +76,8 @@ class Intake(Stage):
         sensor, frames, d, moving = self._sensors[index], self.frames, self._d, ""
         stamp += sensor.time_offset
         if kind == CARTESIAN:
-            if sensor.axes != _OUR_AXES:
-                position, covariance, turn = _on_our_axes(sensor, position, covariance, turn)
+            if sensor.axes != OUR_AXES:
+                position, covariance, turn = on_axes(sensor.axes, position, covariance, turn)
             if self._transforms and frame.lstrip("/") not in ("", frames.wanted):
                 d, moving, frame = 3, frame.lstrip("/"), ""
         elif kind == NO_FIX or position[0] == 0 == position[1]:
@@ -130,7 +131,7 @@ class Intake(Stage):
         if key != first and not self.has_mixed_keys and key.lstrip("/") != first.lstrip("/"):
             self.has_mixed_keys = True
             self._counters.warn(
-                f"the input names several targets ({first!r:.40}, {key!r:.40}), but all go into "
+                f"{self.key_source} names several targets ({first!r:.40}, {key!r:.40}), but all go into "
                 "one track: set targets.enabled to true"
             )
 
@@ -174,8 +175,8 @@ class Intake(Stage):
             points, covariances = positions[rows].T, None
             if batch.covariances is not None and sensor.use_message_covariance:
                 covariances = batch.covariances[rows].reshape(-1, 9).T
-            if kind == CARTESIAN and sensor.axes != _OUR_AXES:
-                points, covariances, _ = _on_our_axes(sensor, points, covariances, None)
+            if kind == CARTESIAN and sensor.axes != OUR_AXES:
+                points, covariances, _ = on_axes(sensor.axes, points, covariances, None)
                 positions[rows] = np.column_stack(points)
             stamps[rows] += sensor.time_offset
             with np.errstate(all="ignore"):
@@ -218,17 +219,3 @@ def _in_3d(parameters: Parameters, sensor: Sensor) -> list[float]:
     given = parameters[f"{sensor.prefix}.variance"]
     variances = given if isinstance(given, tuple) else sensor.variances
     return list(np.diag([*variances, max(variances)][:3]).ravel().tolist())
-
-
-def _on_our_axes(
-    sensor: Sensor, position: Sequence[Any] | Floats, covariance: Any, turn: Sequence[float] | None
-) -> tuple[Any, Any, Sequence[float] | None]:
-    """Takes numbers, or arrays of them. The body's axes are renamed as the world's are."""
-    axes = sensor.axes
-    if covariance is not None:
-        covariance = [s * t * covariance[3 * i + j] for i, s in axes for j, t in axes]
-    if turn is not None:
-        is_cyclic = (axes[1][0] - axes[0][0]) % 3 == 1
-        handedness = prod(sign for _, sign in axes) * (1 if is_cyclic else -1)
-        turn = (*(handedness * sign * turn[axis] for axis, sign in axes), turn[3])
-    return [sign * position[axis] for axis, sign in axes], covariance, turn

@@ -30,7 +30,10 @@ def test_axes_move_the_position_the_covariance_and_the_orientation(order, signs)
     )
     assert_same(result, expected)
     turned = Rotation.from_quat(result.orientations[0]).as_matrix()
-    assert_allclose(turned, M @ turn.as_matrix() @ M.T, atol=1e-12)
+    moved = M @ turn.as_matrix()
+    assert_allclose(turned[:, 2], moved @ M[2], atol=1e-12)  # the body's up is named as the world's
+    if order[2] != 0:
+        assert_allclose(turned[:, 0], moved[:, 0], atol=1e-12)  # and its nose stays its x
 
 
 @pytest.mark.parametrize("axes", ["x,y", "x,x,z", "x,y,w", "--x,y,z", ""])
