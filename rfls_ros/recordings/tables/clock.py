@@ -91,9 +91,7 @@ class ClockReader:
 
 
 def _whole_rows(table: Table) -> Iterator[list[str]]:
-    return (
-        cells for _, cells in table.rows() if len(cells) >= table.width or not table.fit(cells, 2)
-    )
+    return (cells for _, cells in table.rows() if not table.fit(cells, 2))
 
 
 def _joined(stamp: int | None, rest: int | None) -> int | None:

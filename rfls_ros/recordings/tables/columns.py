@@ -28,7 +28,7 @@ _POSITION = re.compile(
     r"|t|p|prsr|field|utm|ecef|coord(inate)?|loc|.*(pos|pose|position|point|translation|location)"
 )
 _NO_POSITION = re.compile(
-    r"^[vaqw]$|^[vqw]rs|^b[wa]rs|^(std|sigma|var|mag|rot)|"
+    r"^([vaqw]|sd|cov)$|^[vqw]rs|^b[wa]rs|^(std|sigma|var|mag|rot)|"
     r"orientation|rotation|quat|linear|angular|vel|acc|gyr|magnet|force|torque|twist|rpy"
 )
 _TIME = re.compile(r"t|ts|time|stamp|timestamp|datetime")

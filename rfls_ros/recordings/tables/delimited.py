@@ -59,6 +59,8 @@ class Delimited(Table):
 
     def fit(self, cells: list[str], least: int) -> str:
         """Empty cells may be added or removed at the end, unless the cells may have shifted."""
+        if len(cells) == self.width:
+            return ""
         is_cut = len(cells) < self.width and (self.delimiter == _SPACES or self.file.unended)
         if is_cut or len(cells) < least or "".join(cells[self.width :]).strip():
             return (

@@ -21,7 +21,7 @@ _TARGETS = (
 )
 _IDS = (
     *(whose + ending for whose in _TARGETS.split() for ending in ("id", "name")),
-    *("id", "tag", "track"),
+    *("id", "tag"),
 )
 _QUATERNIONS = (
     *("q", "qrs", "quat", "quaternion", "orientation", "rotation", "rot", "ori"),
@@ -79,7 +79,7 @@ def find_extras(header: Header, topic: str) -> Extras:
 
 
 def _deviations(header: Header) -> tuple[Entry | None, ...]:
-    """A column for each axis, or else an accuracy. Without one for z, that of x serves."""
+    """A column for each axis, or else an accuracy."""
 
     def entry(axes: list[str]) -> Entry | None:
         for words in (_DEVIATIONS, _VARIANCES):
@@ -105,7 +105,7 @@ def _deviations(header: Header) -> tuple[Entry | None, ...]:
             )
             for i, j in ((0, 1), (0, 2), (1, 2))
         )
-        return x, xy, xz, xy, y, yz, xz, yz, z or accuracy(_VERTICAL) or x
+        return x, xy, xz, xy, y, yz, xz, yz, z or accuracy(_VERTICAL)
     if both := accuracy(_HORIZONTAL):
-        return both, None, None, None, both, None, None, None, accuracy(_VERTICAL) or both
+        return both, None, None, None, both, None, None, None, accuracy(_VERTICAL)
     return ()

@@ -72,7 +72,6 @@ def _numbered(names: str) -> dict[str, str]:
 
 _PX4 = {"time (us)": "timestamp", "accuracy (m)": "eph", "vertical accuracy (m)": "epv"}
 _PX4_FIX = _PX4 | {"status.status": "fix_type"}
-_ECHO_NOISE = r"\A(?:(?:WARNING|\[|A message was lost|\s).{0,300}\n|\n){0,20}"
 
 FORMATS = (
     Format("GPX", r"\A\s*<(?s:.{0,5000}?)(?<=[<:])gpx[\s>]", gpx.read_gpx),
@@ -88,26 +87,26 @@ FORMATS = (
         + r"|\A\d{4}/\d\d/\d\d [\d:.]{8,20}( +-?\d+\.\d{9}){2} +\S+( +\d+){2}( +\S+){8}",
         rtklib.read_rtklib,
     ),
-    Format("Motive", r'(?i)\A\s*"?Format Version"?[,;\t]', mocap.read_motive, axes="x,-z,y Y up"),
-    Format("Vicon", r'(?i)^"?Frame"?[,;\t] ?"?Sub ?Frame', mocap.read_vicon),
     Format(
-        "Foxglove",
-        r"\A[\w .,]{1,80},topic,value$",
-        foxglove.read_foxglove,
-        has_units=True,
-        sparse=True,
+        "Motive",
+        r"(?i)^\W{0,3}Format Version\W{1,5}\d.*(Take Name|Length Units)",
+        mocap.read_motive,
+        axes="x,-z,y Y up",
     ),
+    Format("Vicon", r"(?i)^\W{0,3}Frame\W{1,5}Sub ?Frame", mocap.read_vicon),
+    Format("ros2 topic echo", ros_echo.YAML_START, ros_echo.read_echo_yaml, has_units=True),
     Format(
         "ros2 topic echo --csv",
-        rf"{_ECHO_NOISE}(?={ros_echo.CSV_START}.)(?:.*\n){{0,200}}?\d+,(0|\d{{7,10}}),",
-        ros_echo.read_echo_csv,
+        test=ros_echo.is_echo_csv,
+        read=ros_echo.read_echo_csv,
         has_units=True,
     ),
     Format(
-        "ros2 topic echo",
-        _ECHO_NOISE + r"(---\n)?[a-z_]+:( .*)?\n( *(\w+:|-)( .*)?\n){2,200}---",
-        ros_echo.read_echo_yaml,
+        "Foxglove",
+        test=lambda table: _has("topic", "value")(table) and not Header(table.names).positions,
+        read=foxglove.read_foxglove,
         has_units=True,
+        sparse=True,
     ),
     Format(
         "PX4 GPS",
@@ -184,7 +183,8 @@ def open_table(file: TextFile, by_columns: bool) -> tuple[Table, Format]:
     by_start = (f for f in FORMATS if f.start and re.search(f.start, file.head, re.MULTILINE))
     known = next(by_start, PLAIN)
     table = known.read(file) if known.read and not by_columns else Delimited(file)
-    known = next((f for f in FORMATS if f.test and f.test(table)), known)
+    if tested := next((f for f in FORMATS if f.test and f.test(table)), None):
+        known, table = tested, tested.read(file) if tested.read and not by_columns else table
     if by_columns:
         if known.axes or known.read in (mocap.read_vicon, rtklib.read_rtklib):
             warnings.warn(

@@ -62,7 +62,7 @@ class SourceParser:
         self._factors = [self._factor(axis) for axis in range(len(stated))]
         self.unit_is_assumed = not (angles or known.has_units or self._units[0])
         self._scales = [entry and self._scale(entry, sample) for entry in extras.covariance]
-        if 0 in self._scales:
+        if 0 in self._scales[:8]:
             extras = extras._replace(covariance=())
         if (
             extras.key is not None
@@ -154,10 +154,10 @@ class SourceParser:
         return columns
 
     def _covariances(self, rows: list[Row]) -> dict[str, Any]:
-        """A row whose deviations are left empty has no covariance."""
+        """A row with empty deviations has no covariance. Without one for z, x's serves."""
         extras = self.source.extras
         numbers = {e.column: self._numbers(rows, e.column) for e in set(extras.covariance) if e}
-        entries = np.zeros((len(rows), 9))
+        entries = np.tile([*[0.0] * 8, np.nan], (len(rows), 1))
         for index, (entry, scale) in enumerate(zip(extras.covariance, self._scales, strict=True)):
             if entry and scale:
                 values = numbers[entry.column]

@@ -8,7 +8,7 @@ from rfls_ros.errors import InputError
 from rfls_ros.recordings.recording import OptionError, TopicError, choose_topics
 from rfls_ros.recordings.tables.columns import Clock, Header, Position
 from rfls_ros.recordings.tables.extras import Extras, find_extras
-from rfls_ros.recordings.tables.names import read_name
+from rfls_ros.recordings.tables.names import key_of, read_name
 from rfls_ros.recordings.tables.numbers import is_number
 from rfls_ros.recordings.tables.table import Log, Table, TableOptions
 
@@ -64,7 +64,10 @@ def choose_sources(
 
 
 def _unaliased(name: str, header: Header, sources: dict[str, Source]) -> str:
-    """Without a header column, a name does not show where its topic ends: any prefix serves."""
+    """Without a header column, a name does not show where its topic ends: any prefix serves.
+
+    So does another punctuation, such as a body's own name has.
+    """
     start = name.strip("/").lower() + "/"
     matches = [
         topic
@@ -72,6 +75,7 @@ def _unaliased(name: str, header: Header, sources: dict[str, Source]) -> str:
         if header.cells[source.position.columns[0]].lower().lstrip("/").startswith(start)
         and len(start) > len(topic.strip("/"))
     ]
+    matches = matches or [topic for topic in sources if key_of(topic) == key_of(name)]
     exact = any(topic.strip("/") == name.strip("/") for topic in sources)
     return matches[0] if len(matches) == 1 and not exact else name
 
@@ -146,7 +150,7 @@ def _extras(table: Table, header: Header, topic: str) -> Extras:
 
 def _what_is_there(table: Table) -> str:
     if table.names:
-        names = ", ".join(table.names)
+        names = ", ".join(table.labels)
         return f"none of the columns ({names:.300}) is named as a position: add {_USAGE}"
     if table.width == 12:
         return (

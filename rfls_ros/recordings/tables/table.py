@@ -49,7 +49,7 @@ class Table(ABC):
 
     @abstractmethod
     def fit(self, cells: list[str], least: int) -> str:
-        """Bring a row of another width, and of `least` cells, to ours; or say what is wrong."""
+        """Bring a row of at least `least` cells to our width, or say what is wrong."""
 
 
 @dataclass
@@ -77,7 +77,7 @@ class Log(Table):
         return iter(self.read())
 
     def fit(self, cells: list[str], least: int) -> str:
-        return cells[0]
+        return "" if len(cells) == self.width else cells[0]
 
 
 def of_width(cells: list[str], width: int) -> list[str]:

@@ -13,6 +13,7 @@ pytestmark = pytest.mark.filterwarnings("error::UserWarning")
         ("lat,lon", "Horizontal Accuracy (m)", "3", [9, 9, 9]),
         ("lat,lon", "accuracy,verticalAccuracy", "3,5", [9, 9, 25]),
         ("lat,lon", "accuracy,verticalAccuracy", "3,", [9, 9, 9]),
+        ("lat,lon", "accuracy,Vertical Accuracy (°)", "3,5", [9, 9, 9]),
         ("lat,lon", "sdn,sde,sdu", "2,3,4", [9, 4, 16]),
         ("lat,lon", "hAcc (mm)", "3000", [9, 9, 9]),
         ("x,y", "std_x,std_y", "2,3", [4, 9, 4]),

@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterator
 
 from rfls_ros.errors import InputError
+from rfls_ros.recordings.tables.columns import Header
 from rfls_ros.recordings.tables.delimited import Delimited
 from rfls_ros.recordings.tables.table import Log, Row
 from rfls_ros.text_file import TextFile
@@ -14,18 +15,29 @@ MAX_SERIES = 16
 
 def read_foxglove(file: TextFile) -> Log:
     table = Delimited(file)
-    *_, time = (i for i, cell in enumerate(table.first_row[:-2]) if cell.strip() or not i)
+    header = Header(table.names)
+    topic, value = header.first("topic") or 0, header.first("value") or 0
+    # The header's stamp comes last of the times, and is empty where the message has none.
+    found = (
+        header.first(key) for key in ("elapsedtime", "receivetime", "timestamp", "headerstamp")
+    )
+    times = [c for c in found if c is not None and "".join(table.first_row[c : c + 1]).strip()]
+    if not times:
+        raise InputError(
+            f"{file.path} looks like a Foxglove plot, but has no times: plot against time"
+        )
+    time = times[-1]
     series: dict[str, int] = {}  # the line on which each begins
     for number, cells in table.rows():
-        if len(cells) == table.width:
-            series.setdefault(cells[-2], number)
+        if not table.fit(cells, topic + 1):
+            series.setdefault(cells[topic].strip(), number)
         if len(series) > MAX_SERIES:
             raise InputError(f"{file.path} has more than the limit of {MAX_SERIES} series")
 
     def values(column: int, name: str) -> Iterator[tuple[float, int, int, list[str]]]:
         for number, cells in table.rows(series[name]):
-            if len(cells) == table.width and cells[-2] == name:
-                yield _order(cells[0]), column, number, cells
+            if not table.fit(cells, topic + 1) and cells[topic].strip() == name:
+                yield _order(cells[times[0]]), column, number, cells
 
     def rows() -> Iterator[Row]:
         """Values of one time share a row, unless a series has several."""
@@ -37,17 +49,17 @@ def read_foxglove(file: TextFile) -> Log:
                 row = []
             if not row:
                 line, row = number, [cells[time], *[""] * len(series)]
-            row[column] = cells[-1]
+            row[column] = cells[value]
         if row:
             yield line, row
 
     log = Log(file, ["__time", *(name.replace(".", "/") for name in series)], rows)
-    log.labels = [table.names[time], *series]
+    log.labels, log.delimiter = [table.names[time], *series], table.delimiter
     return log
 
 
 def _order(cell: str) -> float:
     try:
-        return float(cell)
+        return float(cell.replace(",", "."))
     except ValueError:
         return -math.inf

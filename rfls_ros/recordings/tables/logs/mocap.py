@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Iterator, Sequence
-from itertools import islice, pairwise, takewhile, zip_longest
+from itertools import dropwhile, islice, pairwise, takewhile, zip_longest
 
 from rfls_ros.errors import InputError
 from rfls_ros.recordings.tables.delimited import Delimited
@@ -20,9 +20,10 @@ _VICON_TITLE = re.compile(r"^Global Angle (\(\w+\) )?|^Reconstruction Position -
 
 def read_motive(file: TextFile) -> Log:
     table = Delimited(file)
-    top = list(islice(table.rows(1), _HEADER_ROWS))
-    end = next((i for i, (_, cells) in enumerate(top) if key_of(cells[0]) == "frame"), 0)
-    settings = [key_of(cell) for cell in top[0][1]]
+    after = dropwhile(lambda row: _title(row[1]) != "formatversion", table.rows(1))
+    top = list(islice(after, _HEADER_ROWS))
+    end = next((i for i, (_, cells) in enumerate(top) if _title(cells) == "frame"), 0)
+    settings = [key_of(cell) for _, cells in top[:1] for cell in cells]
     unit = dict(pairwise(settings)).get("lengthunits", "")
     rows = [cells for _, cells in top[1 : end + 1]]
     columns = list(zip_longest(*rows, fillvalue=""))[2:] if end > 3 else []
@@ -42,22 +43,18 @@ def read_motive(file: TextFile) -> Log:
 
 def read_vicon(file: TextFile) -> Log:
     table = Delimited(file)
-    titles = (
-        (key_of(cells[0]), number)
-        for number, cells in table.rows(1)
-        if cells and cells[0][:1].isalpha()
-    )
+    titles = ((_title(cells), number) for number, cells in table.rows(1))
     starts = {title: number for title, number in titles if title in _VICON_SECTIONS}
     start = next((starts[title] for title in _VICON_SECTIONS if title in starts), 1)
     top = list(islice(table.rows(start), _HEADER_ROWS))
-    rows = [cells or [""] for _, cells in top]
-    at = next((i for i, cells in enumerate(rows) if key_of(cells[0]) == "frame"), len(rows))
+    rows = [[cell.strip() for cell in cells] for _, cells in top]
+    at = next((i for i, cells in enumerate(rows) if _title(cells) == "frame"), len(rows))
     # The bodies' names are above the row that begins with Frame, or else in it.
     at += len(rows) > at + 1 and "tx" in map(key_of, rows[at + 1])
     names, labels, used, body = ["Frame"], ["Frame"], [0], ""
     columns = zip_longest(*rows[at - 1 : at + 2], fillvalue="") if 0 < at < len(rows) - 1 else []
     for index, (title, axis, unit) in islice(enumerate(columns), 2, None):
-        if title.strip():
+        if title:
             subject, _, part = _VICON_TITLE.sub("", title).partition(":")
             body = subject if part in (subject, "") else f"{subject}:{part}"
         is_position = re.fullmatch("T?[XYZ]", axis.upper()) and metres_in(unit)
@@ -70,16 +67,22 @@ def read_vicon(file: TextFile) -> Log:
 
     def section() -> Iterator[Row]:
         rows = table.rows(top[at + 1][0] + 1)
-        return takewhile(lambda row: not "".join(row[1][:1])[:1].isalpha(), rows)
+        return takewhile(lambda row: not _title(row[1]).isalpha() or any(row[1][1:]), rows)
 
     log = _log(table, names, labels, section, used)
-    rate = parse_numbers(rows[1][:1], ".")[0][0] if starts else math.nan
+    rate = parse_numbers(["".join(rows[1][:1])], ".")[0][0] if starts else math.nan
     log.rate = float(rate) if rate > 0 else None
     return log
 
 
+def _title(cells: list[str]) -> str:
+    return key_of(cells[0]) if cells else ""
+
+
 def _name(body: str, quantity: str, axis: str, unit: str) -> str:
-    return f"/{body}/{quantity}/{axis} ({unit})"
+    """The body's name is made fit for a topic, on which `rfls play` can publish."""
+    topic = re.sub(r"^(?=\d|$)", "body_", re.sub(r"\W+", "_", body).strip("_"))
+    return f"/{topic}/{quantity}/{axis} ({unit})"
 
 
 def _log(

@@ -1,14 +1,19 @@
 """What `ros2 topic echo` prints, as CSV or as YAML, and the YAML of `rostopic echo`."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Iterator
+from itertools import islice
 
 from rfls_ros.errors import InputError
-from rfls_ros.recordings.tables.table import MAX_COLUMNS, Log, Row, of_width
+from rfls_ros.recordings.tables.delimited import Delimited
+from rfls_ros.recordings.tables.numbers import is_number
+from rfls_ros.recordings.tables.table import MAX_COLUMNS, Log, Row, Table
 from rfls_ros.text_file import TextFile
 
-CSV_START = r"\d{1,10},\d{1,10},(?:[A-Za-z_/][^,\n]*)?,"
+YAML_START = r"^[a-z_]+:.*\n( *(\w+:|-)( .*)?\n){2,200}--- *\n(\Z|[a-z_]+:)"
 
+_SAMPLE_ROWS = 200
 _MAX_DEPTH = 20
 _FIELD = re.compile(r"( *)(?:(\w+):|-)(?: (.*)|)")
 
@@ -33,38 +38,47 @@ _TYPES = {
 }
 
 
+def is_echo_csv(table: Table) -> bool:
+    """No names, and rows that begin with seconds, nanoseconds and a frame."""
+    if table.names or len(table.first_row) < 3 or is_number(table.first_row[2]):
+        return False
+    stamps = (
+        " ".join(map(str.strip, cells[:2])) for _, cells in islice(table.rows(), _SAMPLE_ROWS)
+    )
+    digits = [match[1] for stamp in stamps if (match := re.fullmatch(r"\d{1,10} (\d+)", stamp))]
+    return set(digits) == {"0"} or any(7 <= len(text) <= 9 for text in digits)
+
+
 def read_echo_csv(file: TextFile) -> Log:
     """The number of cells tells the type. A list's items follow each other on one line."""
-    first = re.findall(f"^{CSV_START}.+", file.head, re.MULTILINE)[0].split(",")
-    kind = next((kind for kind in _TYPES if _items(first, kind)), None)
-    if kind is None:
+    table = Delimited(file)
+    firsts = islice(table.rows(), _SAMPLE_ROWS)
+    kinds = Counter(kind for _, cells in firsts for kind in _TYPES if _items(cells, kind))
+    if not kinds:
         raise InputError(
             f"{file.path} looks like `ros2 topic echo --csv`, but no position type has "
-            f"{len(first)} fields: add --columns 1+2,X,Y with the numbers of the position's columns"
+            f"{table.width} fields: add --columns 1+2,X,Y with the position's column numbers"
         )
+    ((kind, _),) = kinds.most_common(1)
 
     def rows() -> Iterator[Row]:
-        for number, line in enumerate(file.lines(), 1):
-            if cells := line.strip() and line.split(","):
-                for item in _items(cells, kind) or [of_width(cells, len(_TYPES[kind]))]:
-                    yield number, item
+        for number, cells in table.rows():
+            fault = [f"{','.join(cells[:20])!r:.80} is no {kind} with a position"]
+            yield from ((number, item) for item in _items(cells, kind) or [fault])
 
     return Log(file, _TYPES[kind], rows, f"the messages are taken for {kind}")
 
 
 def _items(cells: list[str], kind: str) -> list[list[str]]:
     """The rows that these cells give, if they are a message of this kind."""
-    names = _TYPES[kind]
-    if len(cells) < 4 or bool(re.match(r"(?!nan$|inf$)[A-Za-z_/]|$", cells[3])) != (
-        "child_frame_id" in names
-    ):
-        return []
+    names, cells = _TYPES[kind], cells if cells[-1:] != [""] else cells[:-1]
     if " or " not in kind:
         return [cells] if len(cells) == len(names) else []
     shared = len(_HEADER) if "PoseArray" in kind else 0
     size = len(names) - shared
-    starts = range(shared, len(cells), size) if (len(cells) - shared) % size == 0 else ()
-    return [cells[:shared] + cells[start : start + size] for start in starts]
+    if (len(cells) - shared) % size or (not shared and is_number("".join(cells[3:4]))):
+        return []
+    return [cells[:shared] + cells[at : at + size] for at in range(shared, len(cells), size)]
 
 
 def read_echo_yaml(file: TextFile) -> Log:

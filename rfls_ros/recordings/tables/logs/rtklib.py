@@ -11,7 +11,7 @@ from rfls_ros.recordings.tables.dates import DAY, midnight, parse_time
 from rfls_ros.recordings.tables.table import Log, Row, of_width
 from rfls_ros.text_file import TextFile
 
-HEADING = r"^% +(GPST|UTC|JST)[ ,;\t]+(latitude\(d..|x-ecef|e-baseline).*"
+HEADING = r"^.{0,9}%\s+(GPST|UTC|JST)[\s,;]+(latitude\(d..|x-ecef|e-baseline).*\bQ\W+ns.*"
 
 _SECOND = 10**9
 _GEODETIC = "latitude(deg) longitude(deg) height(m)", "sdn sde sdu sdne sdeu sdun"

@@ -51,7 +51,7 @@ Frame,Sub Frame,X,Y,Z
 def test_bodies_are_chosen_like_topics_and_a_hidden_one_is_nan(table, text):
     with pytest.raises(ChoiceError) as caught:
         read_all(table(text))
-    assert set(caught.value.choices) == {"/cart", "/Rigid Body 2"}
+    assert set(caught.value.choices) == {"/cart", "/Rigid_Body_2"}
     assert read_all(table(text), "cart").positions.tolist() == [[1, 2, 3]] * 2
     batch = read_all(table(text), "Rigid Body 2")
     np.testing.assert_array_equal(batch.positions, [[4, 5, 6], [np.nan] * 3])
@@ -61,6 +61,12 @@ def test_bodies_are_chosen_like_topics_and_a_hidden_one_is_nan(table, text):
 def test_markers_serve_where_there_is_no_body(table):
     text = samples.motive(1).replace("Rigid Body", "Rigid Body Marker")
     assert read_all(table(text)).positions[0] == pytest.approx([0.007, -0.009, 0.008])
+
+
+def test_a_bad_frame_number_does_not_end_a_section(table):
+    with pytest.warns(UserWarning, match="line 7"):
+        batch = read_all(table(samples.vicon(3).replace("\n2,", "\nerror,")))
+    assert (len(batch), batch.unreadable) == (2, 1)
 
 
 def test_a_cut_off_row_is_counted(table):
@@ -81,7 +87,7 @@ def test_a_vicon_export_that_states_no_rate_asks_for_it(table):
     ("text", "fault"),
     [
         (
-            "Format Version,1.23\n\n,Type\n,Name\n,ID\n,\nFrame,Time\n0,0.0\n",
+            "Format Version,1.23,Take Name,a\n\n,Type\n,Name\n,ID\n,\nFrame,Time\n0,0.0\n",
             "Motive export without",
         ),
         (NEXUS.partition("Trajectories")[0], "Vicon export without"),

@@ -43,11 +43,23 @@ def test_echo_csv_of_lists(table):
     assert read_all(table(echoed("a", *POSE).strip() + "," + echoed("b", *POSE))).keys == ["a", "b"]
 
 
-def test_echo_s_remarks_are_counted(table):
+def test_echo_s_remarks_cost_no_message(table):
     text = "WARNING: topic [/a] does not appear to be published yet\n" + samples.echo_csv(3)
-    with pytest.warns(UserWarning, match="line 1"):
-        batch = read_all(table(text))
+    with pytest.warns(UserWarning, match="line 5"):
+        batch = read_all(table(text + "A message was lost!!!\n"))
     assert (len(batch), batch.unreadable) == (3, 1)
+
+
+@pytest.mark.parametrize(
+    "write", [samples.echo_csv, samples.foxglove, samples.motive, samples.vicon]
+)
+def test_an_export_may_have_been_through_a_spreadsheet(table, write):
+    saved = "sep=;\n" + write(3).replace(",", ";").replace("\n", ";\r\n")
+    assert read_all(table(saved)).positions.tolist() == read_all(table(write(3))).positions.tolist()
+
+
+def test_a_table_under_yaml_stays_a_table(table):
+    assert len(read_all(table("---\nrun: 1\nwho: me\nx: 2\n---\nt,x,y\n0.5,1,2\n"))) == 1
 
 
 def test_echo_csv_of_another_type_is_named(table):
