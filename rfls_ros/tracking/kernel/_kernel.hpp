@@ -2,6 +2,7 @@
 #pragma once
 
 #include <memory>
+#include <type_traits>
 
 #include "_outliers.hpp"
 #include "_singer.hpp"
@@ -14,6 +15,7 @@ enum Status { kQuiet, kDelivered, kJumped, kFailed };
 struct Settings {
   double alpha, density, tolerance, max_duration;
   bool soft;
+  double leeway = 1;  // the outlier rule allows this many times the innovation's covariance
 };
 
 // Vectors hold one number for each axis or state, and matrices are row-major.
@@ -26,7 +28,8 @@ class TrackKernel {
   virtual ~TrackKernel() = default;
   virtual void start(const double* origin, const double* position, const double* variances) = 0;
   virtual TrackKernel* copy() const = 0;
-  virtual Status step(double dt, const double* y, const double* R) = 0;  // null y: no measurement
+  // A null y is no measurement. `source` is that of `Kernel.step` in kernel.py.
+  virtual Status step(double dt, const double* y, const double* R, int source) = 0;
   virtual Status flush_one() = 0;
   virtual double oldest(double* mean, double* covariance) const = 0;
   virtual void latest(double* mean, double* covariance) const = 0;
@@ -36,7 +39,12 @@ class TrackKernel {
 template <class T>
 struct Owned : std::unique_ptr<T> {
   Owned() = default;
-  Owned(const Owned& other) : std::unique_ptr<T>(other ? new T(*other) : nullptr) {}
+  Owned(const Owned& other) : std::unique_ptr<T>(other ? copy(*other) : nullptr) {}
+
+  static T* copy(const T& original) {
+    if constexpr (std::is_abstract_v<T>) return original.copy();
+    else return new T(original);
+  }
 };
 
 // The axes are smoothed apart, sharing θ, until a measurement's covariance couples them.
@@ -45,9 +53,10 @@ class SingerKernel final : public TrackKernel {
   static constexpr int n = Order * D;
 
  public:
-  explicit SingerKernel(int lag) : lag_(lag), apart_(lag) {}
+  RFLS_RARE explicit SingerKernel(int lag) : lag_(lag), apart_(lag) {}
 
-  void start(const double* origin, const double* position, const double* variances) override {
+  RFLS_RARE void start(const double* origin, const double* position,
+                       const double* variances) override {
     std::array<Gaussian<Order>, D> prior{};
     origin_.load(origin, D, 1);
     for (int a = 0; a < D; ++a) {
@@ -59,9 +68,9 @@ class SingerKernel final : public TrackKernel {
     coupled_ = started_ = failed_ = false;
   }
 
-  TrackKernel* copy() const override { return new SingerKernel(*this); }
+  RFLS_RARE TrackKernel* copy() const override { return new SingerKernel(*this); }
 
-  Status step(double dt, const double* position, const double* covariance) override {
+  Status step(double dt, const double* position, const double* covariance, int) override {
     if (failed_) return kFailed;
     Vector<D> y = origin_;
     Matrix<D> R = Matrix<D>::identity();
@@ -122,7 +131,8 @@ class SingerKernel final : public TrackKernel {
       const double plain = squared_distance(y - predicted.position, S);
       Verdict<D> verdict;
       if (settings.soft)
-        verdict = verdict_.next(y, predicted, S, plain, skipped_ + dt, settings.max_duration);
+        verdict = verdict_.next(y, predicted, settings.leeway * S, plain / settings.leeway,
+                                skipped_ + dt, settings.max_duration);
       if (verdict.jumped) return kJumped;
       verdict_ = verdict;
       misfit += std::min(kGross, plain);
@@ -171,7 +181,7 @@ class SingerKernel final : public TrackKernel {
   bool coupled_ = false, started_ = false, failed_ = true;
 };
 
-inline TrackKernel* make_kernel(int order, int dimensions, int lag) {
+RFLS_RARE inline TrackKernel* make_kernel(int order, int dimensions, int lag) {
   if (order == 2 && dimensions == 2) return new SingerKernel<2, 2>(lag);
   if (order == 2) return new SingerKernel<2, 3>(lag);
   if (dimensions == 2) return new SingerKernel<3, 2>(lag);

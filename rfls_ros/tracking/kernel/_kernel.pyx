@@ -1,7 +1,7 @@
 # cython: language_level=3, wraparound=False
 """The compiled `Kernel` of kernel.py. Every buffer's shape is checked here."""
 
-cimport cython
+from libcpp.vector cimport vector
 
 import numpy as np
 
@@ -18,12 +18,35 @@ cdef extern from "rfls_ros/tracking/kernel/_kernel.hpp" namespace "rfls" nogil:
         double weight, misfit
         void start(const double*, const double*, const double*)
         TrackKernel* copy() except +
-        Status step(double, const double*, const double*) except +
-        Status flush_one()
+        Status step(double, const double*, const double*, int) except +
+        Status flush_one() except +
         double oldest(double*, double*)
         void latest(double*, double*)
 
     TrackKernel* make_kernel(int, int, int) except +
+
+cdef extern from "rfls_ros/tracking/kernel/learning/_learner.hpp" namespace "rfls" nogil:
+    cdef cppclass Plan:
+        bint learns_variance, learns_drift
+        double drift[3]
+
+    cdef cppclass Findings:
+        bint known, stated
+        double factor
+        double variances[3]
+        double drifts[3]
+
+    cdef cppclass LearningKernel(TrackKernel):
+        bint learns_density
+        vector[Plan] plans
+        LearningKernel(TrackKernel*, int, int, int)
+        double density()
+        void nominal_noise(double*)
+        Findings findings(int)
+
+cdef extern from "rfls_ros/estimation/engines/_buffer.hpp" namespace "rfls":
+    const double* readable(object, Py_ssize_t, Py_ssize_t) except +
+    double* writable(object, Py_ssize_t, Py_ssize_t, Py_ssize_t) except +
 
 
 cdef require(bint condition):
@@ -38,19 +61,27 @@ cdef load(values, double* target, Py_ssize_t count):
         target[i] = values[i]
 
 
+cdef list listed(const double* values, int count):
+    return [values[i] for i in range(count)]
+
+
 cdef class WindowKernel:
     cdef TrackKernel* kernel
-    cdef Py_ssize_t order, d, n
+    cdef LearningKernel* learner  # the same object, if it learns
+    cdef Py_ssize_t order, d, n, lag
     cdef object mean, covariance
-    cdef double[::1] mean_view
-    cdef double[:, ::1] covariance_view
+    cdef double* mean_data
+    cdef double* covariance_data
 
     def __cinit__(self, int order, int dimensions, int lag, WindowKernel original=None):
         require(2 <= order <= 3 and 2 <= dimensions <= 3 and lag >= 1)
-        self.order, self.d, self.n = order, dimensions, order * dimensions
+        self.order, self.d, self.n, self.lag = order, dimensions, order * dimensions, lag
         self.mean, self.covariance = np.empty(self.n), np.empty((self.n, self.n))
-        self.mean_view, self.covariance_view = self.mean, self.covariance
+        self.mean_data = writable(self.mean, self.n, 0, 0)
+        self.covariance_data = writable(self.covariance, self.n, self.n, 0)
         self.kernel = original.kernel.copy() if original else make_kernel(order, dimensions, lag)
+        if original is not None and original.learner != NULL:
+            self.learner = <LearningKernel*>self.kernel
 
     def __dealloc__(self):
         del self.kernel
@@ -67,6 +98,35 @@ cdef class WindowKernel:
         cdef Settings* target = &self.kernel.settings
         target.alpha, target.density, target.tolerance, target.max_duration, target.soft = settings
 
+    def learn(self, bint density, plans):
+        require(len(plans) > 0)
+        if not self.learner:
+            self.kernel = self.learner = new LearningKernel(
+                self.kernel, self.order, self.d, self.lag)
+            self.learner.plans.resize(len(plans))
+        require(<size_t>len(plans) == self.learner.plans.size())
+        self.learner.learns_density = density
+        cdef Plan* plan = self.learner.plans.data()
+        for plan.learns_variance, plan.learns_drift, drift in plans:
+            load(drift, plan.drift, self.d)
+            plan += 1
+
+    def density(self):
+        return self.learner.density() if self.learner else 0.0
+
+    def findings(self, int sensor):
+        require(self.learner != NULL)
+        cdef Findings found = self.learner.findings(sensor)
+        cdef int count = self.d if found.known else 0
+        variances, drifts = listed(found.variances, count), listed(found.drifts, count)
+        return tuple(variances), tuple(drifts), found.stated, found.factor
+
+    def nominal_noise(self):
+        cdef double[9] R
+        require(self.learner != NULL)
+        self.learner.nominal_noise(R)
+        return listed(R, self.d * self.d)
+
     def start(self, origin, position, variances):
         cdef double[3] origin_values, position_values, variance_values
         load(origin, origin_values, self.d)
@@ -74,52 +134,57 @@ cdef class WindowKernel:
         load(variances, variance_values, self.order)
         self.kernel.start(origin_values, position_values, variance_values)
 
-    def step(self, double dt, position, covariance):
+    def step(self, double dt, position, covariance, int source=0):
         cdef double[3] y
         cdef double[9] R
         load(position, y, self.d)
         load(covariance, R, self.d * self.d)
-        return <int>self.kernel.step(dt, y, R)
+        return <int>self.kernel.step(dt, y, R, source)
 
     def skip(self, double dt):
-        return <int>self.kernel.step(dt, NULL, NULL)
+        return <int>self.kernel.step(dt, NULL, NULL, 0)
 
     def copy(self):
-        return WindowKernel(self.order, self.d, 1, self)
+        return WindowKernel(self.order, self.d, self.lag, self)
 
     def flush_one(self):
         return <int>self.kernel.flush_one()
 
     def oldest(self):
-        cdef double theta = self.kernel.oldest(&self.mean_view[0], &self.covariance_view[0, 0])
+        cdef double theta = self.kernel.oldest(self.mean_data, self.covariance_data)
         return self.mean.copy(), self.covariance.copy(), theta
 
     def latest(self):
-        self.kernel.latest(&self.mean_view[0], &self.covariance_view[0, 0])
+        self.kernel.latest(self.mean_data, self.covariance_data)
         return self.mean.copy(), self.covariance.copy()
 
-    @cython.boundscheck(False)  # the shapes are checked once, before the loop
-    def run(self, const double[::1] dts not None, const double[:, ::1] positions not None,
-            const double[:, ::1] noise not None, double[::1] weights not None,
-            double[:, ::1] means not None, double[:, :, ::1] covariances not None,
-            double[::1] thetas not None):
-        cdef Py_ssize_t taken = 0, written = 0, count = dts.shape[0]
-        cdef Py_ssize_t stride = noise.shape[0] > 1
+    def run(self, dts, positions, noise, weights, means, covariances, thetas,
+            sources=None, nominal_noise=None):
+        cdef Py_ssize_t taken = 0, written = 0, count = len(dts), n = self.n
+        cdef Py_ssize_t width = positions.shape[1], stride = self.d * self.d * (len(noise) > 1)
+        require(width >= self.d)
+        cdef const double* dt = readable(dts, count, 0)
+        cdef const double* y = readable(positions, count, width)
+        cdef const double* R = readable(noise, count if stride else 1, self.d * self.d)
+        cdef double* weight = writable(weights, count, 0, 0)
+        cdef double* mean = writable(means, count, n, 0)
+        cdef double* V = writable(covariances, count, n, n)
+        cdef double* theta = writable(thetas, count, 0, 0)
+        cdef const double* source = readable(sources, count, 0) if self.learner else NULL
+        cdef Py_ssize_t square = self.d * self.d
+        cdef double* nominal = writable(nominal_noise, count, square, 0) if self.learner else NULL
         cdef Status status
-        require(positions.shape[0] == weights.shape[0] == count and positions.shape[1] >= self.d)
-        require(noise.shape[0] in (1, count) and noise.shape[1] == self.d * self.d)
-        require(min(means.shape[0], covariances.shape[0], thetas.shape[0]) >= count)
-        require(means.shape[1] == covariances.shape[1] == covariances.shape[2] == self.n)
         with nogil:
             while taken < count:
-                status = self.kernel.step(
-                    dts[taken], &positions[taken, 0], &noise[taken * stride, 0])
+                if self.learner:
+                    self.learner.nominal_noise(nominal + taken * square)
+                status = self.kernel.step(dt[taken], y + taken * width, R + taken * stride,
+                                          <int>source[taken] if source else 0)
                 if status == kJumped or status == kFailed:
                     break
-                weights[taken] = self.kernel.weight
+                weight[taken] = self.kernel.weight
                 taken += 1
                 if status == kDelivered:
-                    thetas[written] = self.kernel.oldest(
-                        &means[written, 0], &covariances[written, 0, 0])
+                    theta[written] = self.kernel.oldest(mean + written * n, V + written * n * n)
                     written += 1
         return taken, written

@@ -40,8 +40,8 @@ struct Verdict {
   double course_age = INFINITY, interval = INFINITY;
 
   // `plain` is the squared distance of the innovation from zero.
-  Verdict next(const Vector<D>& y, const Course<D>& predicted, const Matrix<D>& S, double plain,
-               double dt, double max_duration) const {
+  RFLS_CALLED Verdict next(const Vector<D>& y, const Course<D>& predicted, const Matrix<D>& S,
+                           double plain, double dt, double max_duration) const {
     Verdict v = *this;
     for (Course<D>& course : v.courses) course.position = course.position + dt * course.velocity;
     const Vector<D> innovation = y - predicted.position, change = innovation - drift;

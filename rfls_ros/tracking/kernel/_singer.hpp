@@ -10,7 +10,7 @@ struct SingerSeries {
   static constexpr int kTerms = 24;
   Matrix<3, 4> terms[kTerms]{};
 
-  SingerSeries() {
+  RFLS_RARE SingerSeries() {
     for (int m = 0; m < kTerms; ++m)
       for (int i = 0; i < 3; ++i) terms[m].at[i][0] = 1 / std::tgamma(m + 3 - i);
     for (int m = 0; m < kTerms; ++m)
@@ -26,7 +26,8 @@ inline void discretize(double, double density, double dt, Matrix<2>& A, Matrix<2
   Q = density * dt * Matrix<2>{{{dt * dt / 3, dt / 2}, {dt / 2, 1}}};
 }
 
-inline void discretize(double alpha, double density, double dt, Matrix<3>& A, Matrix<3>& Q) {
+RFLS_CALLED inline void discretize(double alpha, double density, double dt, Matrix<3>& A,
+                                   Matrix<3>& Q) {
   static const SingerSeries series;
   const double x = alpha * dt;
   Matrix<3, 4> sum{};

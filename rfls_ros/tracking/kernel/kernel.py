@@ -17,7 +17,8 @@ from rfls_ros.estimation.engines.engine import (
     compiled,
     warn_of_fallback,
 )
-from rfls_ros.parameters.values import Parameters
+from rfls_ros.parameters.values import Parameters, learnt_names
+from rfls_ros.tracking.kernel.learning.values import learns
 from rfls_ros.tracking.kernel.outliers import GROSS, Course, Verdict, squared_distance
 from rfls_ros.tracking.kernel.singer import discretize, noise_density
 
@@ -60,8 +61,13 @@ class Kernel(Protocol):
     ) -> None:
         """Begin at rest at `position`. The arithmetic is done relative to `origin`."""
 
-    def step(self, dt: float, position: Sequence[float], covariance: Sequence[float]) -> int:
-        """Take a measurement `dt` seconds after the last; after DELIVERED, `oldest` is new."""
+    def step(
+        self, dt: float, position: Sequence[float], covariance: Sequence[float], source: int = 0
+    ) -> int:
+        """Take a measurement `dt` seconds after the last; after DELIVERED, `oldest` is new.
+
+        `source` is twice the sensor's index, plus 1 if the covariance is the message's own.
+        """
 
     def skip(self, dt: float) -> int:
         """Step without a measurement. It spends no tolerance, and the outlier rule ignores it."""
@@ -85,19 +91,25 @@ class Kernel(Protocol):
         means: Floats,
         covariances: Floats,
         thetas: Floats,
+        sources: Floats | None = None,
+        nominal_noise: Floats | None = None,
     ) -> tuple[int, int]:
         """Step until the end, JUMPED or FAILED; returns the rows taken and the estimates written.
 
-        `noise` has one covariance for each row, or one for all. The last four are outputs.
+        `noise` has one covariance for each row, or one for all; the next four are outputs.
+        A `Learner` also needs the sources, and writes its `nominal_noise` before each step.
         """
 
 
 def make_kernel(parameters: Parameters, engine: str) -> Kernel:
+    """It learns nothing until it is told to, as a `Learner`."""
     shape = parameters["model.order"], parameters["dimensions"], parameters["lag"]
+    if engine == "window" and (extension := compiled("rfls_ros.tracking.kernel._kernel")):
+        kernel: Kernel = extension.WindowKernel(*shape)
+        return kernel
+    if learns(parameters):
+        raise InputError(f"{learnt_names(parameters)[0]} is auto, which {NEEDS_COMPILED}")
     if engine == "window":
-        if extension := compiled("rfls_ros.tracking.kernel._kernel"):
-            kernel: Kernel = extension.WindowKernel(*shape)
-            return kernel
         warn_of_fallback()
     return DenseKernel(*shape, AugmentedEngine if engine == "augmented" else BlockEngine)
 
@@ -126,7 +138,9 @@ class DenseKernel:
         self._rest: list[Estimate] | None = None
         self._failed = False
 
-    def step(self, dt: float, position: Sequence[float], covariance: Sequence[float]) -> int:
+    def step(
+        self, dt: float, position: Sequence[float], covariance: Sequence[float], source: int = 0
+    ) -> int:
         if self._failed:
             return FAILED
         try:
@@ -198,6 +212,8 @@ class DenseKernel:
         means: Floats,
         covariances: Floats,
         thetas: Floats,
+        sources: Floats | None = None,
+        nominal_noise: Floats | None = None,
     ) -> tuple[int, int]:
         written = 0
         for row, dt in enumerate(dts.tolist()):

@@ -7,6 +7,7 @@ import numpy as np
 from rfls_ros.errors import InputError
 from rfls_ros.estimation.arrays import Floats
 from rfls_ros.estimation.model import LinearModel
+from rfls_ros.parameters.kinds import AUTO
 from rfls_ros.parameters.values import Parameters, maneuver_variance, sensors_of
 
 # With x = α dt, the third-order model's response to an impulse of acceleration is
@@ -57,6 +58,12 @@ def singer_model(parameters: Parameters, interval: float) -> tuple[LinearModel, 
     if not 1e-9 <= interval <= 1e6:
         raise InputError(f"the interval is {interval!r} s, but must be from 1e-09 to 1e+06")
     parameters = Parameters(parameters)
+    for name in ("model.maneuver_variance", "measurement.variance"):
+        if parameters[name] == AUTO:
+            raise InputError(
+                f"{name} is auto, but there are no measurements to learn it from: give a number, "
+                "such as the one that rfls smooth --auto reports"
+            )
     order, axes = parameters["model.order"], np.eye(parameters["dimensions"])
     A, Q = discretize(order, parameters["model.alpha"], noise_density(parameters), interval)
     model = LinearModel.from_covariances(

@@ -3,15 +3,32 @@
 import copy
 import math
 from collections.abc import Callable, Sequence
+from typing import cast
 
 import numpy as np
 
+from rfls_ros.estimation.arrays import Floats
 from rfls_ros.parameters.definitions import MAX_VARIANCE
 from rfls_ros.parameters.kinds import FIRST
-from rfls_ros.parameters.values import Parameters
+from rfls_ros.parameters.values import Parameters, sensors_of
 from rfls_ros.tracking.counters import Counters
 from rfls_ros.tracking.kernel.guard import Guard
-from rfls_ros.tracking.kernel.kernel import DELIVERED, FAILED, JUMPED, Settings, make_kernel
+from rfls_ros.tracking.kernel.kernel import (
+    DELIVERED,
+    FAILED,
+    JUMPED,
+    DenseKernel,
+    Settings,
+    make_kernel,
+)
+from rfls_ros.tracking.kernel.learning.values import (
+    Learner,
+    Learnt,
+    learns,
+    learns_density,
+    learnt_values,
+    plans_of,
+)
 from rfls_ros.tracking.kernel.outliers import GROSS, INLIER, OUTLIER_WEIGHT
 from rfls_ros.tracking.kernel.singer import prior_variances
 from rfls_ros.tracking.measurements import Sample, Samples
@@ -45,11 +62,16 @@ class Target:
         self.prior_position = parameters["initial.position"]  # of the next track
         self._speed = 0.0  # that the next track must allow for
         self.kernel = make_kernel(parameters, parameters["engine"])
+        # The learner also weighs the sensors' drifts by their part in the track.
+        drifts = {sensor.drift_variances for sensor in sensors_of(parameters)}
+        weighs = len(drifts) > 1 and not isinstance(self.kernel, DenseKernel)
+        self._learner = cast(Learner, self.kernel) if weighs or learns(parameters) else None
         self.guard = Guard(parameters, counters, strict=strict)
         self._timeline = Timeline(counters, self._d, patience(parameters))
         self.delay = self.theta = 0.0  # seconds and θ, of the last estimate in full flow
         self._misfit = 0.0
         self._last: Taken | None = None  # None between tracks
+        self._measured_at = 0
         self._window = Window()
         self.configure(parameters)
 
@@ -62,7 +84,21 @@ class Target:
         self._parameters = parameters
         self.guard.configure(parameters)
         self._timeline.max_gap = patience(parameters)
+        self._drift: Floats | None = None  # where the kernel does not add it
+        drifts = [sensor.drift_variances for sensor in sensors_of(parameters)]
+        if self._learner:
+            self._learner.learn(learns_density(parameters), plans_of(parameters))
+        elif any(map(any, drifts)):
+            self._drift = np.diag(np.kron(np.max(drifts, axis=0), np.eye(self._order)[0]))
         self._apply_settings()
+
+    def learnt(self) -> Learnt:
+        """The values that the `auto` parameters have now, as far as there are any yet."""
+        return learnt_values(self._learner, self._parameters) if self._learner else {}
+
+    def owes(self, stamp: int) -> bool:
+        """Whether an estimate at this stamp may still be in the window."""
+        return bool(self._window) and self._window[0].stamp <= stamp <= self._window[-1].stamp
 
     def push(self, sample: Sample) -> list[State]:
         return self._follow(self._timeline.push(sample))
@@ -86,6 +122,7 @@ class Target:
         """A twin that goes its own way by `take` and `skip`, and counts in `counters` if given."""
         twin = copy.copy(self)
         twin.kernel, twin._window = self.kernel.copy(), Window(self._window)
+        twin._learner = self._learner and cast(Learner, twin.kernel)
         twin._counters = counters or self._counters
         return twin
 
@@ -96,8 +133,10 @@ class Target:
     def latest(self) -> State | None:
         if self._last is None:
             return None
-        stamp, position, _, weight, *_ = self._last
+        stamp, position, _, weight, _ = self._last
         mean, covariance = self.kernel.latest()
+        if self._drift is not None:
+            covariance = covariance + self._drift
         return State(stamp, mean, covariance, 0.0, position, weight, self._order, self._key)
 
     def continues_at(self, stamp: int) -> bool:
@@ -117,21 +156,28 @@ class Target:
         dts = np.diff(stamps, prepend=self._last.stamp) / 1e9
         weights, thetas = np.empty(count), np.empty(count)
         means, covariances = np.empty((count, n)), np.empty((count, n, n))
-        taken, written = self.kernel.run(dts, positions, noise, weights, means, covariances, thetas)
+        outputs = weights, means, covariances, thetas
+        sources = 2 * samples.sensors + samples.stated
+        nominal = np.empty((count, noise.shape[1])) if self._learner else None
+        taken, written = self.kernel.run(
+            dts, positions, noise, *outputs, sources.astype(float), nominal
+        )
         noise = np.broadcast_to(noise, (count, noise.shape[1]))
-        self.guard.observe_many(dts[:taken], noise[:taken])
+        self.guard.observe_many(dts[:taken], (noise if nominal is None else nominal)[:taken])
         self._count_misfit(taken)
         self._counters.counts["outlier"] += int((weights[:taken] < OUTLIER_WEIGHT).sum())
 
-        source = samples.sensors, samples.stated
-        columns = [column[:taken] for column in (stamps, positions, noise, weights, *source)]
+        columns = [column[:taken] for column in (stamps, positions, noise, weights, sources)]
         if taken:
             self._last = Taken(*(column[-1].tolist() for column in columns))
+            self._measured_at = self._last.stamp
         self._timeline.accept_all(samples[:taken])
-        stamps, positions, noise, weights, *_ = self._window.pass_through(columns, written)
+        stamps, positions, noise, weights, _ = self._window.pass_through(columns, written)
         means, covariances, thetas = means[:written], covariances[:written], thetas[:written]
-        if self.guard.has_run_away(covariances.T, noise.T, weights).any():
+        if not self._learner and self.guard.has_run_away(covariances.T, noise.T, weights).any():
             self.guard.overrule()
+        if self._drift is not None:
+            covariances += self._drift
         self._counters.counts["estimates"] += written
         return taken, Track(stamps, means, covariances, thetas, positions, weights, self._order)
 
@@ -142,23 +188,24 @@ class Target:
                 self._restart(event, states)
                 continue
             if self._last:
-                self.guard.observe((event.stamp - self._last.stamp) / 1e9, event.noise)
-            source = event.sensor, event.stated
-            self._step(Taken(event.stamp, event.position, event.noise, 1.0, *source), states)
+                noise = self._learner.nominal_noise() if self._learner else event.noise
+                self.guard.observe((event.stamp - self._measured_at) / 1e9, noise)
+            source, self._measured_at = 2 * event.sensor + event.stated, event.stamp
+            self._step(Taken(event.stamp, event.position, event.noise, 1.0, source), states)
             self._on_step(self._key)
         return states
 
     def _step(self, sample: Taken, states: list[State]) -> None:
-        stamp, position, noise, _, sensor, stated = sample
+        stamp, position, noise, _, source = sample
         last, skipped = self._last, sample.skipped
         if last is None:
             if skipped:
                 return
-            self._start(position)
+            self._start(sample)
         if self.guard.tolerance != self._tolerance:
             self._apply_settings()
         dt = (stamp - last.stamp) / 1e9 if last else 0.0
-        status = self.kernel.skip(dt) if skipped else self.kernel.step(dt, position, noise)
+        status = self.kernel.skip(dt) if skipped else self.kernel.step(dt, position, noise, source)
         if status in (JUMPED, FAILED):
             if last is None:
                 self._counters.report("numerical")
@@ -169,22 +216,23 @@ class Target:
                 self._step(earlier, states)
             return
         self._count_misfit(last is not None and not skipped)
-        self._last = Taken(stamp, position, noise, self.kernel.weight, sensor, stated)
+        self._last = Taken(stamp, position, noise, self.kernel.weight, source)
         self._window.append(self._last)
         if self._last.weight < OUTLIER_WEIGHT and not skipped:
             self._counters.counts["outlier"] += 1
         if status == DELIVERED:
-            oldest = self._window[0]
-            states.append(state := self._deliver())
+            states.append(state := self._deliver(watched=not self._learner))
             self.delay, self.theta = (stamp - state.stamp) / 1e9, state.theta
-            if self.guard.has_run_away(state.covariance, oldest.noise, oldest.weight):
-                self.guard.overrule()
 
-    def _start(self, position: Sequence[float]) -> None:
+    def _start(self, first: Taken) -> None:
         variances = prior_variances(self._parameters).tolist()
         variances[1], self._speed = min(max(variances[1], self._speed**2), MAX_VARIANCE), 0.0
-        prior = position if self.prior_position == FIRST else self.prior_position
-        self.kernel.start(position, prior, variances)
+        prior = self.prior_position
+        if prior == FIRST:
+            prior = first.position
+            if first.source % 2:  # a fix that says that it is poor makes no better a prior
+                variances[0] = max(variances[0], *first.noise[:: self._d + 1])
+        self.kernel.start(first.position, prior, variances)
 
     def _withdraw_outliers(self, last: Taken, stamp: int, position: Sequence[float]) -> list[Taken]:
         """The outliers were right: those still in the window begin the next track.
@@ -204,9 +252,13 @@ class Target:
         self._counters.misfit += (self._misfit - before) / self._d
         self._counters.innovations += steps
 
-    def _deliver(self) -> State:
-        stamp, position, _, weight, *_ = taken = self._window.popleft()
+    def _deliver(self, *, watched: bool = False) -> State:
+        stamp, position, noise, weight, _ = taken = self._window.popleft()
         mean, covariance, theta = self.kernel.oldest()
+        if watched and self.guard.has_run_away(covariance, noise, weight):
+            self.guard.overrule()
+        if self._drift is not None:
+            covariance = covariance + self._drift
         self._counters.counts["bridged" if taken.skipped else "estimates"] += 1
         return State(stamp, mean, covariance, theta, position, weight, self._order, self._key)
 

@@ -15,8 +15,7 @@ class Taken(NamedTuple):
     position: Sequence[float]
     noise: Sequence[float]
     weight: float
-    sensor: int = 0
-    stated: bool = False
+    source: int = 0  # see `Kernel.step`
 
     @property
     def skipped(self) -> bool:
