@@ -1,5 +1,6 @@
 """`tracker_node`: runs the node until Ctrl-C or SIGTERM, then flushes it."""
 
+import gc
 import signal
 import sys
 import warnings
@@ -8,12 +9,12 @@ from typing import Any
 from rfls_ros.errors import InputError, missing_package
 
 
-def main() -> int:
+def main(*, default_executor: bool = False) -> int:
     signals: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda received, _: signals.append(received))
     try:
-        _run(signals)
+        _run(signals, default_executor)
     except InputError as error:
         print(f"tracker_node: error: {error}", file=sys.stderr)
         return 1
@@ -23,7 +24,8 @@ def main() -> int:
     return 0
 
 
-def _run(signals: list[int]) -> None:
+def _run(signals: list[int], default_executor: bool) -> None:
+    from rclpy.executors import SingleThreadedExecutor
     from rclpy.logging import get_logger
 
     from rfls_ros.ros.node.tracker import TrackerNode
@@ -34,8 +36,10 @@ def _run(signals: list[int]) -> None:
 
     warnings.showwarning = log_warning
     with ros_session(sys.argv):
-        node, executor = TrackerNode(), fastest_executor()
+        node = TrackerNode()
+        executor = SingleThreadedExecutor() if default_executor else fastest_executor()
         executor.add_node(node)
+        gc.freeze()  # or a full collection would stop the outputs to go through every module
         try:
             while not signals:
                 # Without a timeout, the events executor can spin idle and serve nothing.

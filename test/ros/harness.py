@@ -6,6 +6,7 @@ import numpy as np
 import rclpy
 import yaml
 from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import TransformStamped
 from nav_msgs.msg import Odometry
 from rcl_interfaces.srv import SetParametersAtomically
 from rclpy.executors import SingleThreadedExecutor
@@ -13,7 +14,7 @@ from rclpy.parameter import Parameter
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from std_srvs.srv import Trigger
 
-from rfls_ros.ros.messages import fill_measurement, message_class
+from rfls_ros.ros.messages import fill_measurement, message_class, set_header
 from rfls_ros.ros.sandbox.processes import running
 
 DEPTH = 20_000
@@ -55,21 +56,25 @@ class Graph:
         process = self.start(parameters, "-r", f"__ns:=/{namespace}", *words, key=key)
         return Remote(self, f"/{namespace}/rfls_tracker".replace("//", "/"), process)
 
-    def listen(self, topic, kind):
+    def listen(self, topic, kind, depth=DEPTH):
         messages = []
-        subscription = self.node.create_subscription(kind, topic, messages.append, DEPTH)
+        subscription = self.node.create_subscription(kind, topic, messages.append, depth)
         self.stack.callback(self.node.destroy_subscription, subscription)
         self.wait(lambda: self.node.count_publishers(topic))
         return messages
 
-    def sensor(self, topic="/position", kind="PointStamped", best_effort=False):
-        return Sensor(self, topic, kind, best_effort)
+    def sensor(self, topic="/position", kind="PointStamped", best_effort=False, **qos):
+        return Sensor(self, topic, kind, best_effort, qos)
+
+    def pause(self, seconds):
+        end = time.monotonic() + seconds
+        self.wait(lambda: time.monotonic() > end)
 
 
 class Sensor:
-    def __init__(self, graph, topic, kind, best_effort):
+    def __init__(self, graph, topic, kind, best_effort, qos):
         policy = ReliabilityPolicy.BEST_EFFORT if best_effort else ReliabilityPolicy.RELIABLE
-        qos = QoSProfile(depth=DEPTH, reliability=policy)
+        qos = QoSProfile(**{"depth": DEPTH, "reliability": policy} | qos)
         self.publisher = graph.node.create_publisher(message_class(kind), topic, qos)
         graph.wait(self.publisher.get_subscription_count)
         time.sleep(0.3)  # the other side learns of each match a little later
@@ -78,6 +83,10 @@ class Sensor:
         for measurement in measurements:
             message = self.publisher.msg_type()
             fill_measurement(message, measurement)
+            self.publish(message)
+
+    def publish(self, *messages):
+        for message in messages:
             self.publisher.publish(message)
             time.sleep(0.0005)
 
@@ -98,8 +107,8 @@ class Remote:
         self.smoothed = self.listen("smoothed", Odometry)
         self.diagnostics = graph.listen("/diagnostics", DiagnosticArray)
 
-    def listen(self, topic, kind):
-        return self.graph.listen(f"{self.name}/{topic}", kind)
+    def listen(self, topic, kind, depth=DEPTH):
+        return self.graph.listen(f"{self.name}/{topic}", kind, depth)
 
     def call(self, service, request=None, kind=None):
         if service not in self.clients:
@@ -154,7 +163,33 @@ def xyz(vector):
     return [vector.x, vector.y, vector.z]
 
 
-def assert_equal(messages, track):
+def xyzw(quaternion):
+    return [*xyz(quaternion), quaternion.w]
+
+
+def stamped(message, stamp, frame):
+    set_header(message.header, stamp, frame)
+    return message
+
+
+def placed(pose, position, orientation=None):
+    """Fill a Pose or a Transform."""
+    point, turn = (getattr(pose, name) for name in pose.get_fields_and_field_types())
+    point.x, point.y, point.z = map(float, position)
+    turn.x, turn.y, turn.z, turn.w = map(float, orientation or (0, 0, 0, 1))
+    return pose
+
+
+def tf_message(*edges):
+    message = message_class("TFMessage")()
+    for edge in edges:
+        item = stamped(TransformStamped(child_frame_id=edge.child), edge.stamp, edge.parent)
+        placed(item.transform, edge.translation, edge.rotation)
+        message.transforms.append(item)
+    return message
+
+
+def assert_equal(messages, track, atol=1e-9):
     """Odometry messages say what the library's track says."""
     assert [stamp_of(message) for message in messages] == track.stamps.tolist()
     d, order = track.dimensions, track.order
@@ -166,4 +201,4 @@ def assert_equal(messages, track):
         blocks = [getattr(m, part).covariance.reshape(6, 6)[:d, :d] for m in messages]
         pairs.append((blocks, track.covariances[:, i::order, i::order]))
     for ours, expected in pairs:
-        np.testing.assert_allclose(ours, expected, rtol=0, atol=1e-9)
+        np.testing.assert_allclose(ours, expected, rtol=0, atol=atol)

@@ -1,7 +1,5 @@
 """What an integrator uses, over DDS."""
 
-import importlib.util
-
 import numpy as np
 import pytest
 import yaml
@@ -15,7 +13,6 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from rfls_ros import Tracker
 from rfls_ros.recordings.writer import write_measurements
-from rfls_ros.ros.messages import transform_of
 from rfls_ros.tracking.track import track_of
 from test.conftest import ROOT
 from test.ros.harness import assert_equal, stamp_of, xyz
@@ -23,7 +20,6 @@ from test.streams import EPOCH, circle, rms, stream, track
 from test.tracking.test_fusion import two_sensors
 
 ROWS = stream(60, fields={"frame": "map"})
-HAS_TF = importlib.util.find_spec("tf2_ros") is not None
 
 
 def test_diagnostics_follow_the_input(ros):
@@ -134,31 +130,3 @@ def test_two_trackers_side_by_side_with_namespaces_and_remapping(ros):
     ros.sensor("/camera/point").send(ROWS)
     assert_equal(left.finish(30), track(ROWS[:30], {"lag": 3}))
     assert_equal(right.finish(60), track(ROWS, {"lag": 9}))
-
-
-def test_the_transform_is_the_position_without_rotation():
-    tracker = Tracker()
-    tracker.update(EPOCH + 5, [1, 2])
-    message = transform_of(tracker.latest(), "map", "target")
-    assert (stamp_of(message), message.header.frame_id) == (EPOCH + 5, "map")
-    assert xyz(message.transform.translation) == [1, 2, 0] and message.transform.rotation.w == 1
-
-
-@pytest.mark.skipif(HAS_TF, reason="needs a ROS without tf2_ros")
-def test_tf_without_tf2_ros_is_refused(ros):
-    refusal = ros.tracker().set({"outputs.tf": "latest"})
-    assert not refusal.successful and "needs the tf2_ros package" in refusal.reason
-    assert ros.start({"outputs.tf": "smoothed"}).wait(30) == 1
-
-
-@pytest.mark.skipif(not HAS_TF, reason="needs tf2_ros, which the ROS wheels lack")
-def test_tf_is_broadcast(ros):
-    from tf2_msgs.msg import TFMessage
-
-    tracker = ros.tracker({"outputs.tf": "smoothed"})
-    broadcast = ros.listen("/tf", TFMessage)
-    ros.sensor().send(ROWS)
-    tracker.finish(60)
-    ros.wait(lambda: len(broadcast) == 60)
-    translations = [xyz(message.transforms[0].transform.translation)[:2] for message in broadcast]
-    assert translations == track(ROWS).positions.tolist()

@@ -1,0 +1,71 @@
+"""ROS's wire format, for messages that are too many for rclpy to convert field by field."""
+
+import struct
+from functools import lru_cache
+from types import SimpleNamespace
+
+from rfls_ros.recordings.messages.stamps import BAD_STAMP, stamp_of
+from rfls_ros.tracking.measurements import Transform
+
+_LITTLE_ENDIAN = b"\x00\x01\x00\x00"  # offsets are aligned from the end of these four bytes
+_STAMP = struct.Struct("<iI")
+_READERS = {
+    start: [struct.Struct(order + layout).unpack_from for layout in ("I", "iII", "3d", "4d")]
+    for start, order in ((b"\x00\x00", ">"), (b"\x00\x01", "<"))
+}
+
+
+@lru_cache(4096)
+def text(value: str) -> bytes:
+    """A string, padded for the 32-bit field that follows."""
+    data = value.encode(errors="replace") + b"\0"
+    return words(len(data)) + data + bytes(-len(data) % 4)
+
+
+def words(*values: int) -> bytes:
+    """32-bit fields. A list begins with its length; a boolean before such a field fills one."""
+    return struct.pack(f"<{len(values)}I", *values)
+
+
+def header(stamp: int, frame: str) -> bytes:
+    return _STAMP.pack(*divmod(stamp, 1_000_000_000)) + text(frame)
+
+
+def encode(*parts: bytes) -> bytes:
+    """A message from its parts, which are in turn 32-bit fields and doubles."""
+    data = bytearray(_LITTLE_ENDIAN)
+    for index, part in enumerate(parts):
+        if index % 2 and part and len(data) % 8 == 0:
+            data += bytes(4)
+        data += part
+    return bytes(data)
+
+
+def transforms_in(data: bytes, static: bool = False) -> list[Transform]:
+    """The edges of a TFMessage, as `transforms_of` gives them. Raises ValueError if it is none."""
+    edges = []
+    try:
+        word, start, vector, quaternion = _READERS[data[:2]]
+        at = 8
+        for _ in range(word(data, 4)[0]):
+            seconds, nanoseconds, size = start(data, at)
+            parent = _frame(data[at + 12 : at + 12 + size])
+            at += 12 + size + -size % 4
+            size = word(data, at)[0]
+            child = _frame(data[at + 4 : at + 4 + size])
+            at += 4 + size + -(at + size) % 8
+            stamp = seconds * 1_000_000_000 + nanoseconds
+            if nanoseconds >= 1_000_000_000:
+                stamp = stamp_of(SimpleNamespace(sec=seconds, nanosec=nanoseconds))
+            pose = vector(data, at), quaternion(data, at + 24)
+            if static or stamp != BAD_STAMP:
+                edges.append(Transform(stamp, parent, child, *pose, static))
+            at += 56
+    except (KeyError, struct.error):
+        raise ValueError("a TFMessage could not be decoded") from None
+    return edges
+
+
+@lru_cache(4096)
+def _frame(data: bytes) -> str:
+    return data[:-1].decode(errors="replace").lstrip("/")

@@ -1,0 +1,1 @@
+"""What the node reads: sensors, transforms and the clock."""

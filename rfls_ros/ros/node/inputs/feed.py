@@ -1,0 +1,124 @@
+"""Everything that arrives, into the pipeline in the right order."""
+
+import heapq
+import time
+from collections import deque
+from collections.abc import Callable, Iterable
+from math import inf
+from operator import attrgetter
+from typing import Any
+
+from rfls_ros.parameters.values import sensors_of
+from rfls_ros.ros.node.inputs.clock import ReceiveClock
+from rfls_ros.ros.node.inputs.inbox import LeanNode
+from rfls_ros.ros.node.inputs.sensor import Input, Message
+from rfls_ros.ros.node.inputs.transforms import Listener
+from rfls_ros.tracking.health import Health
+from rfls_ros.tracking.measurements import Measurement, Transform
+from rfls_ros.tracking.pipeline import Pipeline
+from rfls_ros.tracking.track import State
+
+
+class Feed:
+    """`publish` is given what each message completes, even if that is nothing."""
+
+    def __init__(
+        self,
+        node: LeanNode,
+        pipeline: Pipeline,
+        health: Health,
+        publish: Callable[[list[State]], None],
+        is_own_frame: Callable[[str], bool],
+    ) -> None:
+        self._node, self._pipeline, self._health = node, pipeline, health
+        self._publish, self._is_own_frame = publish, is_own_frame
+        self.clock = ReceiveClock(node, pipeline)
+        self.inputs: list[Input] = []
+        self._listener: Listener | None = None
+        self._layout: object = None
+        self.configure()
+
+    @property
+    def needs_polling(self) -> bool:
+        """Whether an estimate waits for something on /tf, which wakes no executor."""
+        return self._pipeline.awaits_transforms or any(source.frames for source in self.inputs)
+
+    def configure(self) -> None:
+        """Subscribe as the pipeline's parameters say."""
+        pipeline, parameters = self._pipeline, self._pipeline.parameters
+        layout = pipeline.keyed, [sensor.subscription for sensor in sensors_of(parameters)]
+        if layout != self._layout:
+            for old in self.inputs:
+                old.close()
+            self._layout, self.inputs = (
+                layout,
+                [
+                    Input(self._node, pipeline, index, self._on_message, self._is_own_frame)
+                    for index in range(len(sensors_of(parameters)))
+                ],
+            )
+            self.connect()
+        if parameters["transforms.enabled"]:
+            self._listener = self._listener or Listener(self._node, pipeline.counters)
+            self._give(self._listener.edges.need(parameters["frame"].lstrip("/")))
+        elif self._listener:
+            self._listener.close()
+            self._listener = None
+
+    def connect(self) -> None:
+        """Follow the publishers."""
+        for source in self.inputs:
+            source.connect(self.catch_up)
+
+    def catch_up(self, *, final: bool = False) -> int:
+        """Take all that has arrived, and return the receive time up to which that is so."""
+        now = self.clock.now()
+        self._merge([source.backlog(now, final=final) for source in self.inputs])
+        return now
+
+    def _on_message(self, source: Input, message: Any) -> None:
+        now = self.clock.now()
+        rows = source.read(message, now)
+        if len(self.inputs) == 1 and not self._listener:
+            self._take(rows)
+            return
+        queues = [each.backlog(now) for each in self.inputs]
+        if rows:  # the executor does not say when it came
+            own = queues[source.index]
+            own.insert(0, Message(rows[0].stamp, own[0].arrival if own else inf, rows))
+        self._merge(queues)
+
+    def _merge(self, queues: list[list[Message]]) -> None:
+        """Sensors go by stamp, so that waiting in our queue makes none of them late."""
+        messages = heapq.merge(*queues, key=attrgetter("stamp"))
+        if self._listener:
+            self._take_with_transforms(messages, self._listener)
+        else:
+            for message in messages:
+                self._take(message.measurements)
+
+    def _take_with_transforms(self, messages: Iterable[Message], listener: Listener) -> None:
+        """Transforms go by arrival, since a long run of them would push out those still needed.
+
+        They go ahead while a measurement waits, which the next one might otherwise time out.
+        """
+        waiting: deque[tuple[int, list[Transform]]] = listener.take()
+        for _, arrival, rows in messages:
+            while waiting and (waiting[0][0] <= arrival or self._pipeline.awaits_transforms):
+                self._give(listener.edges.sift(waiting.popleft()[1]))
+            for frame in {row.frame for row in rows}:
+                self._give(listener.edges.need(frame.lstrip("/")))
+            self._take(rows)
+        self._give(listener.edges.sift(edge for _, edges in waiting for edge in edges))
+
+    def _give(self, transforms: list[Transform]) -> None:
+        if transforms:
+            self._publish(self._pipeline.take_transforms(transforms))
+
+    def _take(self, rows: list[Measurement]) -> None:
+        if rows:
+            states: list[State] = []
+            for row in rows:
+                states += self._pipeline.take(row)
+            self._publish(states)
+            self._health.note_input(rows[0].sensor, time.monotonic())
