@@ -1,17 +1,23 @@
-"""Long runs: `python -m benchmarks.endurance {drift,live}`."""
+"""Long runs: `python -m benchmarks.endurance {drift,live,crowd}`."""
 
 import argparse
-import itertools
-import time
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 import rfls_ros
 from benchmarks.common import jittered_track, peak_megabytes
-from rfls_ros.tracking.counters import DROPS, RESTARTS
+from rfls_ros.parameters.values import Parameters, auto_values
+from rfls_ros.tracking.counters import CAUSES, DROPS
+
+if TYPE_CHECKING:  # drift needs no ROS
+    from benchmarks.probe import Probe
 
 _CHUNK, _CHUNKS = 100_000, 100
-_LOOP = 3000  # samples, 30 s
+_PASS = 30  # seconds of a recording that loops
+_PEOPLE = 150  # in a pass; about 30 at a time
+_AUTO: dict[str, object] = dict(auto_values(Parameters()))
 
 
 def drift() -> None:
@@ -38,42 +44,81 @@ def drift() -> None:
 
 
 def live(minutes: float) -> None:
-    """A 30 s recording in a loop. Each pass has a dropout, faults and a new publisher."""
-    from benchmarks.probe import TRACKER, probing
+    """One target. Each pass has a dropout, faults and a new publisher."""
+    from benchmarks.probe import probing
 
-    times, positions = jittered_track(_LOOP)
+    times, positions = jittered_track(100 * _PASS)
     rows = list(zip(times.tolist(), positions.tolist(), strict=True))
     rows[500:500] = [rows[499], rows[100], (1e6, [0.0, 0.0]), (rows[500][0], [np.nan, 0.0])]
-    with probing(TRACKER) as probe:
-        end = time.monotonic() + 60 * minutes
-        for lap in itertools.count(1):
-            for index, row in enumerate(rows):
+    with probing(parameters=_AUTO) as probe:
+        for _ in _passes(probe, minutes):
+            probe.advertise({"/position": "PointStamped"})
+            for index in probe.paced(len(rows), 100):
                 if not 1000 <= index < 1300:
-                    probe.send(*row)
+                    probe.send(*rows[index])
+        _account(probe)
+
+
+def crowd(minutes: float) -> None:
+    """Unlabelled targets that come and go, with misses and clutter, seen from a driving robot.
+
+    It is on simulated time, the transforms come late, and every output is heard.
+    """
+    from benchmarks.probe import probing
+
+    rng = np.random.default_rng(0)
+    starts, speeds = rng.uniform(-30, 30, (_PEOPLE, 2)), rng.normal(0, 0.7, (_PEOPLE, 2))
+    births = rng.uniform(-5, _PASS, _PEOPLE)
+    deaths = births + rng.uniform(2, 12, _PEOPLE)
+    parameters = _AUTO | {"targets.enabled": True, "targets.associate": True, "outputs.rate": 10}
+    parameters |= {"transforms.enabled": True, "frame": "odom", "use_sim_time": True}
+    with probing(parameters=parameters | {"outputs.orientation": "course"}) as probe:
+        probe.listen("latest", "predicted", "tracks", "markers")
+        kinds = {"/position": "PoseArray", "/clock": "rosgraph_msgs/msg/Clock"}
+        probe.advertise(kinds | dict.fromkeys(["/tf", "/tf_static"], "TFMessage"))
+        probe.send_edge(0, ("base", "lidar"), (0.3, 0, 0), "/tf_static")
+        for _ in _passes(probe, minutes):
+            for step in probe.paced(20 * _PASS, 20):
+                t = step / 20
+                probe.send_clock(100 + t)
+                present = (births < t) & (t < deaths) & (rng.random(_PEOPLE) < 0.9)
+                people = (starts + speeds * (t - births)[:, None])[present]
+                clutter = rng.uniform(-30, 30, (rng.poisson(3), 2))
+                seen = np.vstack([people + rng.normal(0, 0.05, people.shape), clutter])
+                x, yaw = 0.5 * t, 0.2 * t
+                local = ((seen @ [1, 1j]) - x) * np.exp(-1j * yaw) - 0.3
+                probe.send_scan(100 + t, np.column_stack([local.real, local.imag]), "lidar")
                 probe.pause(0.01)
-                if index == 2000:
-                    probe.restart_publisher()
-            last = time.monotonic() > end
-            if last or lap == 2:
-                print(f"after {lap} passes: peak {peak_megabytes(probe.process.pid):.1f} MB")
-            if last:
-                break
-        probe.finish()
-    events = {name: n for name in DROPS | RESTARTS if (n := int(probe.counters[name]))}
-    dropped = sum(events.get(name, 0) for name in DROPS)
-    missing = probe.sent - probe.heard - dropped
-    print(f"sent {probe.sent}, heard {probe.heard}, {events}, unaccounted for {missing}")
+                probe.send_edge(100 + t, ("odom", "base"), (x, 0, yaw))
+        _account(probe)
+
+
+def _passes(probe: "Probe", minutes: float) -> Iterator[None]:
+    """Loop the recording, and show the node's memory on the way."""
+    count = max(round(60 * minutes / _PASS), 2)
+    for done in range(1, count + 1):
+        yield
+        if done in (2, count // 2, count):
+            print(f"after {done} passes: peak {peak_megabytes(probe.process.pid):.1f} MB")
+
+
+def _account(probe: "Probe") -> None:
+    probe.finish()
+    events = {name: n for name in CAUSES if (n := probe.count(name))}
+    used = probe.heard["smoothed"] - probe.count("bridged")
+    missing = probe.sent - used - probe.count(*DROPS)
+    print(f"sent {probe.sent}, heard {dict(probe.heard)}, {events}, unaccounted for {missing}")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("run", choices=("drift", "live"))
-    parser.add_argument("--minutes", type=float, default=10, help="the length of the live run")
+    parser.add_argument("run", choices=("drift", "live", "crowd"))
+    parser.add_argument("--minutes", type=float, default=10, help="the length of a live run")
     arguments = parser.parse_args()
     if arguments.run == "drift":
         drift()
     else:
-        live(arguments.minutes)
+        (live if arguments.run == "live" else crowd)(arguments.minutes)
 
 
 if __name__ == "__main__":

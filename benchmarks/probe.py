@@ -1,49 +1,101 @@
-"""The benchmarks' side of a live run: a sensor and a listener, on a private loopback domain."""
+"""The benchmarks' side of a live run: sensors and a listener, on a private loopback domain.
+
+It sends and hears CDR bytes, so as to leave the processor to the node.
+"""
 
 import os
+import struct
 import subprocess
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray
-from geometry_msgs.msg import PointStamped
-from nav_msgs.msg import Odometry
 from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from std_srvs.srv import Trigger
 
-from rfls_ros.ros.messages import set_header, set_vector
+from rfls_ros.estimation.arrays import Floats
+from rfls_ros.ros import cdr
+from rfls_ros.ros.messages import message_class
+from rfls_ros.ros.node.outputs import encoding
 from rfls_ros.ros.runtime import fastest_executor, ros_session
 from rfls_ros.ros.sandbox.processes import private_network, running
 
-TRACKER = "rfls_ros.ros.main"
+TRACKER, RELAY = "benchmarks.tracker", "benchmarks.relay"
+EXECUTORS = "fastest", "default"
+_OUTPUT_TYPES = {"tracks": "Detection3DArray", "markers": "visualization_msgs/msg/MarkerArray"}
+_DEPTH = 100  # of the sensors, as of tf2's broadcaster
 
 
 class Probe:
+    """`sent` counts positions, and `heard` the messages on each output."""
+
     def __init__(self, process: "subprocess.Popen[bytes]") -> None:
         self.process, self.node = process, Node("probe")
-        self.sent = self.heard = 0
-        self.heard_at = 0.0
+        self.sent = 0
+        self.heard: Counter[str] = Counter()
+        self.heard_at: dict[str, float] = {}
         self.counters: dict[str, str] = {}
-        self._message, self._publisher = PointStamped(), None
-        self.node.create_subscription(Odometry, "/rfls_tracker/smoothed", self._hear, 10_000)
-        self.node.create_subscription(DiagnosticArray, "/diagnostics", self._read, 10)
+        self._publishers: dict[str, Any] = {}
         self.executor = fastest_executor()
         self.executor.add_node(self.node)
-        self.restart_publisher()
+        self.node.create_subscription(DiagnosticArray, "/diagnostics", self._read, 10)
+        self.listen("smoothed")
 
-    def restart_publisher(self) -> None:
-        if self._publisher:
-            self.node.destroy_publisher(self._publisher)
-        self._publisher = self.node.create_publisher(PointStamped, "/position", 10_000)
-        self.wait(self._publisher.get_subscription_count)
+    def listen(self, *outputs: str) -> None:
+        for name in outputs:
+            kind, hear = (
+                message_class(_OUTPUT_TYPES.get(name, "Odometry")),
+                partial(self._hear, name),
+            )
+            self.node.create_subscription(kind, f"/rfls_tracker/{name}", hear, 5000, raw=True)
+
+    def advertise(self, kinds: Mapping[str, str]) -> None:
+        """Make a publisher for each topic, or make it anew, and wait for the node to hear it."""
+        for topic, kind in kinds.items():
+            if topic in self._publishers:
+                self.node.destroy_publisher(self._publishers[topic])
+            qos = QoSProfile(depth=_DEPTH, durability=DurabilityPolicy.VOLATILE)
+            if topic == "/tf_static":
+                qos.durability = DurabilityPolicy.TRANSIENT_LOCAL
+            self._publishers[topic] = self.node.create_publisher(message_class(kind), topic, qos)
+            if not self.wait(self._publishers[topic].get_subscription_count):
+                raise TimeoutError(f"nothing subscribes to {topic}")
         self.pause(1.0)
 
-    def send(self, seconds: float, position: Sequence[float]) -> None:
-        set_header(self._message.header, round(seconds * 1e9), "map")
-        set_vector(self._message.point, position)
-        self._publisher.publish(self._message)
+    def publish(self, topic: str, data: bytes) -> None:
+        self._publishers[topic].publish(data)
+
+    def send(self, seconds: float, position: Sequence[float], frame: str = "map") -> None:
+        """A PointStamped."""
+        point = struct.pack("<3d", *position, 0.0)
+        self.publish("/position", cdr.encode(cdr.header(_stamp(seconds), frame), point))
         self.sent += 1
+
+    def send_scan(self, seconds: float, positions: Floats, frame: str = "map") -> None:
+        """A PoseArray."""
+        poses = np.zeros((len(positions), 7))
+        poses[:, :2], poses[:, 6] = positions, 1
+        start = cdr.header(_stamp(seconds), frame) + cdr.words(len(poses))
+        self.publish("/position", cdr.encode(start, encoding.doubles(poses)))
+        self.sent += len(poses)
+
+    def send_edge(
+        self, seconds: float, link: tuple[str, str], place: Sequence[float], topic: str = "/tf"
+    ) -> None:
+        """`place` is x, y and yaw."""
+        x, y, yaw = place
+        pose = struct.pack("<7d", x, y, 0, 0, 0, np.sin(yaw / 2), np.cos(yaw / 2))
+        self.publish(topic, encoding.transforms([(_stamp(seconds), *link, pose)]))
+
+    def send_clock(self, seconds: float) -> None:
+        self.publish("/clock", cdr.encode(cdr.words(*divmod(_stamp(seconds), 10**9))))
 
     def wait(self, condition: Callable[[], object], seconds: float = 30) -> bool:
         deadline = time.perf_counter() + seconds
@@ -54,26 +106,54 @@ class Probe:
     def pause(self, seconds: float) -> None:
         self.wait(lambda: False, seconds)
 
-    def finish(self) -> None:
-        """Stop the tracker, which flushes it."""
-        self.wait(lambda: self.counters.get("received") == str(self.sent), 10)
-        self.process.terminate()
-        self.wait(lambda: self.heard >= self.sent, 5)
+    def paced(self, count: int, rate: float) -> Iterator[int]:
+        """Count at this rate, listening in between."""
+        began = time.perf_counter()
+        for index in range(count):
+            self.pause(max(began + index / rate - time.perf_counter(), 1e-5))
+            yield index
 
-    def _hear(self, _: Odometry) -> None:
-        self.heard, self.heard_at = self.heard + 1, time.perf_counter()
+    def cpu_seconds(self) -> float:
+        """Of the node's whole process, with the middleware's threads."""
+        fields = Path(f"/proc/{self.process.pid}/stat").read_text().rpartition(")")[2].split()
+        return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
+    def count(self, *names: str) -> int:
+        return sum(int(self.counters.get(name, 0)) for name in names)
+
+    def finish(self) -> None:
+        """Flush the tracker, and wait for its last estimates and counts."""
+        self.wait(lambda: self.count("received") == self.sent, 10)
+        client = self.node.create_client(Trigger, "/rfls_tracker/flush")
+        self.wait(client.service_is_ready)
+        self.pause(0.5)
+        self.wait(client.call_async(Trigger.Request()).done)
+        self.counters = {}
+        self.wait(lambda: self.counters.get("pending") == "0")
+        self.wait(lambda: self.heard["smoothed"] >= self.count("estimates"))
+
+    def _hear(self, name: str, _: bytes) -> None:
+        self.heard[name] += 1
+        self.heard_at[name] = time.perf_counter()
 
     def _read(self, array: DiagnosticArray) -> None:
         self.counters = {pair.key: pair.value for pair in array.status[0].values}
 
 
+def _stamp(seconds: float) -> int:
+    return round(seconds * 1e9)
+
+
 @contextmanager
-def probing(module: str, *words: str) -> Iterator[Probe]:
+def probing(
+    module: str = TRACKER, executor: str = "fastest", parameters: Mapping[str, object] | None = None
+) -> Iterator[Probe]:
     os.environ.update(private_network())
+    rules = [word for item in (parameters or {}).items() for word in ("-p", "{}:={}".format(*item))]
     with (
         Path(os.devnull).open("w") as log,
         ros_session(),
-        running(module, *words, log=log) as child,
+        running(module, executor, "--ros-args", *rules, log=log) as child,
     ):
         probe = Probe(child)
         try:
