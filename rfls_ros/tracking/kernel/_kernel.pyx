@@ -1,6 +1,7 @@
 # cython: language_level=3, wraparound=False
 """The compiled `Kernel` of kernel.py. Every buffer's shape is checked here."""
 
+from cpython.pycapsule cimport PyCapsule_New
 from libcpp.vector cimport vector
 
 import numpy as np
@@ -146,6 +147,10 @@ cdef class WindowKernel:
 
     def copy(self):
         return WindowKernel(self.order, self.d, self.lag, self)
+
+    def capsule(self):
+        """The `TrackKernel`, for another extension. The first call of `learn` replaces it."""
+        return PyCapsule_New(self.kernel, b"rfls.TrackKernel", NULL)
 
     def flush_one(self):
         return <int>self.kernel.flush_one()

@@ -123,6 +123,7 @@ class Target:
         twin = copy.copy(self)
         twin.kernel, twin._window = self.kernel.copy(), Window(self._window)
         twin._learner = self._learner and cast(Learner, twin.kernel)
+        twin.guard = copy.copy(self.guard)
         twin._counters = counters or self._counters
         return twin
 
