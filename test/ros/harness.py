@@ -14,7 +14,8 @@ from rclpy.parameter import Parameter
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from std_srvs.srv import Trigger
 
-from rfls_ros.ros.messages import fill_measurement, message_class, set_header
+from rfls_ros.ros.messages import message_class, set_header
+from rfls_ros.ros.playback.filling import fill_measurement
 from rfls_ros.ros.sandbox.processes import running
 
 DEPTH = 20_000

@@ -7,9 +7,12 @@ import rclpy
 from rcl_interfaces.srv import GetParameters, ListParameters
 from rclpy.expand_topic_name import expand_topic_name
 from rclpy.node import Node
+from rclpy.parameter import parameter_value_to_python
 from std_srvs.srv import Trigger
 
 from rfls_ros.errors import InputError
+from rfls_ros.parameters.definitions import is_owned_by_ros
+from rfls_ros.parameters.values import Parameters
 
 _PATIENCE, _ATTEMPT = 30.0, 3.0  # seconds
 
@@ -24,12 +27,12 @@ class TrackerClient:
         # Made now, so that it has long been matched when it is called.
         self._flush = node.create_client(Trigger, f"{self.name}/flush")
 
-    def topics(self) -> dict[str, str]:
-        """The node's parameters that name a sensor's topic."""
+    def parameters(self) -> Parameters:
         listed = self._ask(ListParameters, "list_parameters", ListParameters.Request())
-        names = [name for name in listed.result.names if name.endswith(".topic")]
+        names = [name for name in listed.result.names if not is_owned_by_ros(name)]
         values = self._ask(GetParameters, "get_parameters", GetParameters.Request(names=names))
-        return {name: v.string_value for name, v in zip(names, values.values, strict=True)}
+        pairs = zip(names, values.values, strict=True)
+        return Parameters({name: parameter_value_to_python(value) for name, value in pairs})
 
     def expand(self, topic: str) -> str:
         """The full name that the node gives a topic, before any remapping."""

@@ -1,0 +1,160 @@
+"""What to publish for a recording, so that the node reads what `rfls smooth` would."""
+
+import warnings
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from rfls_ros.errors import InputError
+from rfls_ros.parameters.values import Parameters, Sensor, sensors_of
+from rfls_ros.recordings.bags.reader import BagRecording
+from rfls_ros.recordings.messages import FieldError, extractor
+from rfls_ros.recordings.recording import Recording
+from rfls_ros.ros.messages import MAX_HEADER_STAMP, message_class
+from rfls_ros.ros.playback.filling import copy_fields, fill_list, fill_measurement
+from rfls_ros.tracking.counters import Counters
+from rfls_ros.tracking.inputs.lists import Scans
+from rfls_ros.tracking.inputs.zero_stamps import ZeroStamps
+from rfls_ros.tracking.measurements import EMPTY, Measurement, Scan
+
+_TF, _LISTS = "TFMessage", ("PoseArray", "Detection3DArray")
+_WITH_HEADER = {"Point": "PointStamped", "Pose": "PoseStamped"}  # to carry the bag time
+
+
+class Cue(NamedTuple):
+    """A message, and when it is due: at its receive time, or else at its stamp."""
+
+    channel: int
+    message: Any
+    stamp: int
+    received: int | None
+
+
+class Script:
+    """Channel i is sensor i, of the type `types[i]`. With transforms, /tf and /tf_static follow.
+
+    A type that the node reads by field paths, and TF, are copied whole. Any other message is made
+    anew from its measurements, which also serves ROS 1's and older definitions.
+    """
+
+    def __init__(self, recording: Recording, parameters: Parameters) -> None:
+        self._recording, self._sensors = recording, sensors_of(parameters)
+        self._counters, self._associates = Counters(warnings.warn), parameters["targets.associate"]
+        self.skipped = 0
+        self.tracked_tf: int | None = None  # the sensor that reads the bag's own /tf
+        if isinstance(recording, BagRecording):
+            self._is_whole = [
+                kind == _TF or bool(_field_path(sensor))
+                for kind, sensor in zip(recording.types, self._sensors, strict=True)
+            ]
+            self.types = [
+                kind if whole else _WITH_HEADER.get(kind, kind)
+                for kind, whole in zip(recording.types, self._is_whole, strict=True)
+            ]
+            if parameters["transforms.enabled"]:
+                self.types += [_TF, _TF]
+                tracked = [i for i, topic in enumerate(recording.topics) if topic.endswith("/tf")]
+                self.tracked_tf = min(tracked, default=None)
+        else:
+            self._is_whole = [False] * len(self._sensors)
+            self.types = list(recording.types)
+            self._choose_table_types(parameters["targets.enabled"])
+        self.classes = list(map(message_class, self.types))
+        for sensor, kind in zip(self._sensors, self.classes, strict=False):
+            if sensor.type not in ("auto", kind.__name__):
+                raise InputError(
+                    f"{sensor.prefix}.type is {sensor.type}, but this recording is played as "
+                    f"{kind.__name__}: set it to auto"
+                )
+
+    def __iter__(self) -> Iterator[Cue]:
+        """A zero stamp becomes the bag time, as offline; the node would take the playback's."""
+        source, zero_stamps = self._recording, ZeroStamps(self._counters)
+        for scan in self._of_bag(source) if isinstance(source, BagRecording) else self._of_table():
+            for stamped in zero_stamps.push(scan):
+                yield from self._cue(stamped)
+        for stamped in zero_stamps.drain():
+            yield from self._cue(stamped)
+
+    def _choose_table_types(self, keyed: bool) -> None:
+        first = next(filter(len, self._recording.batches()), None)
+        is_bare = first is None or (first.scores is None and first.covariances is None)
+        for index, sensor in enumerate(self._sensors):
+            if path := _field_path(sensor):
+                raise InputError(f"{sensor.prefix}.{path} is set, but a table has no messages")
+            if self.types[index] != "NavSatFix":
+                if self._associates:
+                    self.types[index] = "PoseArray" if is_bare else "Detection3DArray"
+            elif keyed and self._recording.key_column and not self._associates:
+                raise InputError(
+                    f"a NavSatFix cannot name a target, so {self._recording.key_column} would be "
+                    "lost: use rfls smooth for the GPS fixes of several targets"
+                )
+
+    def _of_table(self) -> Iterator[Scan]:
+        scans = Scans(self._counters)
+        for batch in self._recording.batches():
+            self.skipped += batch.unreadable
+            for row in batch:
+                yield from scans.push(row) if self._associates else [_scan_of([row])]
+        yield from scans.drain()
+
+    def _of_bag(self, bag: BagRecording) -> Iterator[Scan]:
+        """The one `detection` of a message that is copied whole is that message."""
+        extractors = [
+            None if kind == _TF else extractor(full, sensor, index)
+            for index, (kind, full, sensor) in enumerate(
+                zip(bag.types, bag.full_types, self._sensors, strict=True)
+            )
+        ] + [None, None]
+        unchecked = {index for index, whole in enumerate(self._is_whole) if whole}
+        for source, message, received in bag.messages():
+            if message is None:
+                self.skipped += 1
+            elif (extract := extractors[source]) is None:
+                yield Scan(received, [message], received, "", source)
+            else:
+                try:
+                    scan = _scan_of(extract(message, received))
+                except FieldError:
+                    self.skipped += 1
+                    continue
+                if source in unchecked and extract(message, received + 1)[0].stamp != scan.stamp:
+                    warnings.warn(
+                        f"{bag.topics[source]} has no stamps, so the node takes the times of "
+                        f"arrival: set {self._sensors[source].prefix}.stamp_field",
+                        stacklevel=2,
+                    )
+                unchecked.discard(source)
+                yield scan._replace(detections=[message]) if self._is_whole[source] else scan
+
+    def _cue(self, scan: Scan) -> Iterator[Cue]:
+        stamp, rows, received, frame, channel, _ = scan
+        kind, is_edges = self.classes[channel], channel >= len(self._sensors)
+        if not _fits_header(stamp):
+            self.skipped += 1
+        elif is_edges or self._is_whole[channel]:
+            copy_fields(message := kind(), rows[0], 0 if is_edges else stamp)
+            yield Cue(channel, message, stamp, received)
+        elif self.types[channel] in _LISTS:
+            fill_list(message := kind(), stamp, frame, [r for r in rows if _fits_header(r.stamp)])
+            yield Cue(channel, message, stamp, received)
+        else:
+            for row in rows:
+                fill_measurement(message := kind(), row._replace(stamp=stamp))
+                yield Cue(channel, message, stamp, received)
+
+
+def _fits_header(stamp: int) -> bool:
+    return -MAX_HEADER_STAMP <= stamp < MAX_HEADER_STAMP
+
+
+def _scan_of(rows: list[Measurement]) -> Scan:
+    first = rows[0]
+    filled = [row for row in rows if row.kind != EMPTY]
+    return Scan(first.stamp, filled, first.received, first.frame, first.sensor, first.key)
+
+
+def _field_path(sensor: Sensor) -> str:
+    """The name of a field path that is set, if any."""
+    names = "position_field", "key_field", "stamp_field"
+    return next((name for name in names if getattr(sensor, name)), "")
