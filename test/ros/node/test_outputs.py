@@ -120,3 +120,23 @@ def test_unlabelled_detections_come_back_as_whole_scans_with_markers(ros):
         speed = np.linalg.norm(xyz(shown[key, Marker.ARROW].points[1]))
         assert speed == pytest.approx(own[-1].twist.twist.linear.x)
     ros.wait(lambda: [marker.action for marker in markers[-1].markers] == [Marker.DELETEALL])
+
+
+def test_named_detections_come_back_as_whole_scans_though_one_target_is_missed(ros):
+    messages = pytest.importorskip("vision_msgs.msg")
+    tracker = ros.tracker({"targets.enabled": True, "lag": 5, "targets.timeout": 60})
+    scans = tracker.listen("tracks", messages.Detection3DArray)
+    sensor, expected = ros.sensor(kind="Detection3DArray"), []
+    for number, pair in enumerate(
+        zip(moved(ROWS, 0, key="a"), moved(ROWS, 10, key="b"), strict=True)
+    ):
+        array = stamped(messages.Detection3DArray(), pair[0].stamp, "map")
+        for row in pair[: 1 if number % 3 == 1 else 2]:
+            array.detections.append(item := messages.Detection3D(id=row.key))
+            placed(item.bbox.center, row.position)
+        expected.append((pair[0].stamp, [item.id for item in array.detections]))
+        sensor.publish(array)
+    ros.wait(lambda: len(scans) > 50)
+    tracker.finish(100)
+    ros.wait(lambda: len(scans) == 60)
+    assert [(stamp_of(s), sorted(d.id for d in s.detections)) for s in scans] == expected

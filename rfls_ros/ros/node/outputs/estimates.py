@@ -19,6 +19,7 @@ from rfls_ros.parameters.values import Parameters, sensors_of
 from rfls_ros.ros.messages import message_class
 from rfls_ros.ros.node.outputs import encoding
 from rfls_ros.ros.node.outputs.pacing import PERIOD, Paced
+from rfls_ros.ros.node.outputs.scans import Scans
 from rfls_ros.tracking.inputs.geodesy import LocalFrame
 from rfls_ros.tracking.measurements import DEFAULT_FRAME
 from rfls_ros.tracking.pipeline import Pipeline
@@ -75,6 +76,7 @@ class Outputs:
             self._publishers["tracks"] = self._tracks
         self._smoothed: Paced[tuple[State, _Setting]] = Paced(self._send_smoothed)
         self._whole_scans: Paced[tuple[int, str, list[State]]] = Paced(self._send_scans)
+        self._named_scans = Scans()
         self._own_frames: set[str] = set()
         self._own_suffixes: tuple[str, ...] = ()
         # Since the last `publish`:
@@ -120,6 +122,8 @@ class Outputs:
             steady = max(steady, *(len(scan) for _, scan in scans))
         self._smoothed.put([(state, setting) for state in states], steady)
         if self._tracks and self._pipeline.keyed and self._wanted("tracks"):
+            if not setting.parameters["targets.associate"]:
+                scans = self._named_scans.add(states, self._pipeline.targets.values())
             self._whole_scans.put([(stamp, setting.frame, scan) for stamp, scan in scans], 1)
 
     def publish_predicted(self, now: int) -> None:
