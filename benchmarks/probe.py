@@ -21,7 +21,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_srvs.srv import Trigger
 
 from rfls_ros.estimation.arrays import Floats
-from rfls_ros.ros import cdr
+from rfls_ros.recordings import cdr
 from rfls_ros.ros.messages import message_class
 from rfls_ros.ros.node.outputs import encoding
 from rfls_ros.ros.runtime import fastest_executor, ros_session
@@ -83,7 +83,7 @@ class Probe:
         poses = np.zeros((len(positions), 7))
         poses[:, :2], poses[:, 6] = positions, 1
         start = cdr.header(_stamp(seconds), frame) + cdr.words(len(poses))
-        self.publish("/position", cdr.encode(start, encoding.doubles(poses)))
+        self.publish("/position", cdr.encode(start, cdr.doubles(poses)))
         self.sent += len(poses)
 
     def send_edge(

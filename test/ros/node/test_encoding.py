@@ -11,6 +11,7 @@ from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import NavSatFix
 from visualization_msgs.msg import Marker, MarkerArray
 
+from rfls_ros.recordings import cdr
 from rfls_ros.ros.node.outputs import encoding
 from rfls_ros.tracking.track import State
 from test.ros.harness import placed, stamp_of, stamped, xyz, xyzw
@@ -22,20 +23,20 @@ NUMBERS = encoding.odometry_numbers([STATE])[0]
 
 
 def test_an_estimate(name):
-    odometry = deserialize_message(encoding.odometry(STAMP, name, "child", NUMBERS), Odometry)
+    odometry = deserialize_message(cdr.odometry(STAMP, name, "child", NUMBERS), Odometry)
     expected = stamped(Odometry(child_frame_id="child"), STAMP, name)
     placed(expected.pose.pose, (1, 4, 0))
     expected.twist.twist.linear.x, expected.twist.twist.linear.y = 2.0, 5.0
     for part, block in ((expected.pose, [0, 3, 18, 21]), (expected.twist, [7, 10, 25, 28])):
         part.covariance[::7] = 1e6
         part.covariance[[0, 1, 6, 7]] = block
-    assert odometry == expected
+    assert odometry == expected and encoding.odometry_numbers([STATE] * 2) == [NUMBERS] * 2
 
     pose = deserialize_message(encoding.pose(STAMP, name, NUMBERS), PoseWithCovarianceStamped)
     assert (pose.header, pose.pose) == (expected.header, expected.pose)
     accel = deserialize_message(encoding.acceleration(STATE, name), AccelWithCovarianceStamped)
     assert (xyz(accel.accel.accel.linear), accel.accel.covariance[1]) == ([3, 6, 0], 17)
-    fix = deserialize_message(encoding.fix(STAMP, name, np.arange(3.0), NUMBERS), NavSatFix)
+    fix = deserialize_message(cdr.fix(STAMP, name, np.arange(3.0), NUMBERS), NavSatFix)
     assert (fix.header, fix.latitude, fix.longitude, fix.altitude) == (expected.header, 0, 1, 2)
     assert fix.position_covariance.tolist() == [0, 3, 0, 18, 21, 0, 0, 0, 1e6]
     assert (fix.status.status, fix.status.service) == (fix.status.STATUS_FIX, 0)
@@ -52,7 +53,7 @@ def test_a_path(name):
 
 
 def test_markers(name):
-    points = encoding.doubles([1, 2, 3, 4, 5, 6])
+    points = cdr.doubles([1, 2, 3, 4, 5, 6])
     shape = encoding.Shape(STAMP, name, 3, 4, 0, (1, 2, 3), (4, 5, 6), (0, 0.5, 1, 1), label=name)
     shapes = [shape, shape._replace(points=points), shape._replace(points=points, label="")]
     markers = deserialize_message(encoding.markers("map", shapes), MarkerArray).markers

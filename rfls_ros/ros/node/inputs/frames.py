@@ -6,8 +6,8 @@ from typing import Any
 
 from rfls_ros.errors import InputError
 from rfls_ros.parameters.values import Sensor
+from rfls_ros.recordings.cdr import transforms_in
 from rfls_ros.recordings.messages import frame_matcher
-from rfls_ros.ros.cdr import transforms_in
 from rfls_ros.tracking.measurements import Measurement, Transform
 
 _SURVEY = 1.0  # seconds

@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Iterable
 
-from rfls_ros.ros.cdr import transforms_in
+from rfls_ros.recordings.cdr import transforms_in
 from rfls_ros.ros.messages import message_class
 from rfls_ros.ros.node.inputs.inbox import Inbox, LeanNode, keep_all
 from rfls_ros.tracking.counters import Counters

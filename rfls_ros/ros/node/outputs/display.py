@@ -11,6 +11,7 @@ from nav_msgs.msg import Path
 from rclpy.node import Node
 from visualization_msgs.msg import Marker, MarkerArray
 
+from rfls_ros.recordings import cdr
 from rfls_ros.ros.node.outputs import encoding
 from rfls_ros.ros.node.outputs.encoding import Shape
 from rfls_ros.tracking.measurements import DEFAULT_FRAME
@@ -80,7 +81,7 @@ class Display:
             position, velocity = ([*v.tolist(), 0.0][:3] for v in (state.position, state.velocity))
             width = max(0.04 * math.hypot(*velocity), 1e-3)
             shape = partial(Shape, state.stamp, name, position=position, colour=(*colour, 1.0))
-            arrow = encoding.doubles([0, 0, 0, *velocity])  # one second of travel
+            arrow = cdr.doubles([0, 0, 0, *velocity])  # one second of travel
             shapes += [
                 shape(1, Marker.SPHERE, scale=size, colour=(*colour, 0.35), orientation=turn),
                 shape(2, Marker.ARROW, scale=(width, 2 * width, 3 * width), points=arrow),

@@ -2,48 +2,43 @@
 
 import struct
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
-from rfls_ros.estimation.arrays import Floats
-from rfls_ros.recordings.messages import POSITION_BLOCK, odometry_covariances, odometry_parts
-from rfls_ros.ros.cdr import encode, header, text, words
+from rfls_ros.estimation.arrays import Integers
+from rfls_ros.recordings.cdr import doubles, encode, header, odometry_rows, text, words
+from rfls_ros.recordings.messages import UNKNOWN_VARIANCE, odometry_covariances
 from rfls_ros.tracking.track import State
 
 _POSE, _POSE_WITH_COVARIANCE = 8 * 7, 8 * 43  # bytes
 _IDENTITY = (0.0, 0.0, 0.0, 1.0)
+_CONSTANTS = np.array([0, 1, UNKNOWN_VARIANCE])
 _SCORE = struct.pack("<d", 1.0)
 _NO_SIZE = bytes(8 * 3)
 _NO_TEXTURE = words(0) + text("") + header(0, "") + text("") + words(0, 0)  # nor colours
 _NO_MESH = text("") + text("") + words(0, 0)
 
 
-def doubles(values: Floats | Sequence[float]) -> bytes:
-    return np.asarray(values, "<f8").tobytes()
-
-
 def odometry_numbers(states: Sequence[State]) -> list[bytes]:
     """For each state, the pose, the twist and their covariances. The states are of one model."""
     first = states[0]
-    order, turned = first.order, first.orientation is not None
-    orientations: Any
-    if len(states) == 1:
-        means, covariances, orientations = first.mean, first.covariance, first.orientation
-    else:
-        means = np.array([state.mean for state in states])
-        covariances = np.array([state.covariance for state in states])
-        orientations = [state.orientation for state in states] if turned else None
-    rows = np.zeros((*means.shape[:-1], 85), "<f8")
-    rows[..., : len(first.mean) // order] = means[..., ::order]
-    rows[..., 3:7] = orientations or _IDENTITY
-    parts = odometry_parts(means, covariances, order, rows[..., 3:7] if turned else None)
-    rows[..., 43:46], rows[..., 7:43], rows[..., 49:] = parts
-    return [rows.tobytes()] if len(states) == 1 else [row.tobytes() for row in rows]
+    if len(states) == 1 and first.orientation is None:
+        numbers = np.concatenate((_CONSTANTS, first.mean, first.covariance.ravel()))
+        return [doubles(numbers[_places(len(first.mean), first.order)])]
+    means = np.array([state.mean for state in states])
+    covariances = np.array([state.covariance for state in states])
+    turns = np.array([state.orientation for state in states]) if first.orientation else None
+    return list(map(doubles, odometry_rows(means, covariances, first.order, turns)))
 
 
-def odometry(stamp: int, frame: str, child_frame: str, numbers: bytes) -> bytes:
-    return encode(header(stamp, frame) + text(child_frame), numbers)
+@cache
+def _places(n: int, order: int) -> Integers:
+    """Without an orientation, each number is a constant or one of the state's: its index."""
+    indexes = len(_CONSTANTS) + np.arange(n + n * n, dtype=float)
+    (row,) = odometry_rows(indexes[None, :n], indexes[n:].reshape(1, n, n), order, None)
+    return np.where(row == UNKNOWN_VARIANCE, 2, row).astype(int)
 
 
 def pose(stamp: int, frame: str, numbers: bytes) -> bytes:
@@ -60,16 +55,8 @@ def acceleration(state: State, frame: str) -> bytes:
     )
 
 
-def fix(stamp: int, frame: str, geodetic: Floats, numbers: bytes) -> bytes:
-    """A NavSatFix whose status is STATUS_FIX, and whose covariance is COVARIANCE_TYPE_KNOWN."""
-    covariance = np.frombuffer(numbers, "<f8", 36, _POSE)[list(POSITION_BLOCK)]
-    name = frame.encode(errors="replace") + b"\0"
-    start = header(stamp, "")[:8] + words(len(name)) + name + bytes(3 + (len(name) + 1) % 2)
-    return encode(start + bytes(-len(start) % 4), doubles([*geodetic, *covariance]), words(3))
-
-
 def transforms(edges: Sequence[tuple[int, str, str, bytes]]) -> bytes:
-    """A TFMessage, from the arguments of `odometry`."""
+    """A TFMessage, from stamps, parents, children and `odometry_numbers`."""
     parts = [words(len(edges)), b""]
     for stamp, frame, child_frame, numbers in edges:
         parts += header(stamp, frame) + text(child_frame), numbers[:_POSE]

@@ -16,6 +16,7 @@ from sensor_msgs.msg import NavSatFix
 from rfls_ros.errors import InputError
 from rfls_ros.estimation.arrays import MAX_LAG
 from rfls_ros.parameters.values import Parameters, sensors_of
+from rfls_ros.recordings import cdr
 from rfls_ros.ros.messages import message_class
 from rfls_ros.ros.node.outputs import encoding
 from rfls_ros.ros.node.outputs.pacing import PERIOD, Paced
@@ -173,7 +174,7 @@ class Outputs:
         child = parameters["outputs.child_frame"]
         rows = encoding.odometry_numbers(states)
         for state, row in zip(states, rows, strict=True):
-            publish(encoding.odometry(state.stamp, frame, state.key or child, row))
+            publish(cdr.odometry(state.stamp, frame, state.key or child, row))
         if parameters["outputs.tf"] == name:
             # The detector may broadcast the key's own frame, and a frame takes one broadcaster.
             edges = [
@@ -200,9 +201,7 @@ class Outputs:
             where = setting.local_frame.to_geodetic(
                 state.position[None], np.array([state.measurement])
             )
-            publishers["smoothed_fix"].publish(
-                encoding.fix(stamp, setting.fix_frame, where[0], row)
-            )
+            publishers["smoothed_fix"].publish(cdr.fix(stamp, setting.fix_frame, where[0], row))
         if state.order == 3 and self._wanted("smoothed_acceleration"):
             publishers["smoothed_acceleration"].publish(encoding.acceleration(state, setting.frame))
 

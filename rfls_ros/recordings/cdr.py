@@ -1,9 +1,17 @@
-"""ROS's wire format, for messages that are too many for rclpy to convert field by field."""
+"""CDR, the format of messages on the wire and in bags, for the few types that come in numbers.
+
+rclpy, which converts field by field, takes several times as long.
+"""
 
 import struct
+from collections.abc import Sequence
 from functools import lru_cache
 from types import SimpleNamespace
 
+import numpy as np
+
+from rfls_ros.estimation.arrays import Floats
+from rfls_ros.recordings.messages.odometry import POSITION_BLOCK, odometry_parts, poses_of
 from rfls_ros.recordings.messages.stamps import BAD_STAMP, stamp_of
 from rfls_ros.tracking.measurements import Transform
 
@@ -27,6 +35,10 @@ def words(*values: int) -> bytes:
     return struct.pack(f"<{len(values)}I", *values)
 
 
+def doubles(values: Floats | Sequence[float]) -> bytes:
+    return np.asarray(values, "<f8").tobytes()
+
+
 def header(stamp: int, frame: str) -> bytes:
     return _STAMP.pack(*divmod(stamp, 1_000_000_000)) + text(frame)
 
@@ -39,6 +51,28 @@ def encode(*parts: bytes) -> bytes:
             data += bytes(4)
         data += part
     return bytes(data)
+
+
+def odometry_rows(
+    means: Floats, covariances: Floats, order: int, orientations: Floats | None
+) -> Floats:
+    """For each of N states, the 85 numbers of an Odometry: its pose and twist, with covariances."""
+    velocities, pose, twist = odometry_parts(means, covariances, order, orientations)
+    poses = poses_of(means[:, ::order], orientations)
+    return np.concatenate([poses, pose, velocities, np.zeros_like(velocities), twist], axis=1)
+
+
+def odometry(stamp: int, frame: str, child_frame: str, numbers: bytes) -> bytes:
+    return encode(header(stamp, frame) + text(child_frame), numbers)
+
+
+def fix(stamp: int, frame: str, geodetic: Floats, numbers: bytes) -> bytes:
+    """A NavSatFix of STATUS_FIX, with the known covariance from an Odometry's numbers."""
+    covariance = np.frombuffer(numbers, "<f8")[7:][list(POSITION_BLOCK)]
+    start = header(stamp, frame)
+    # The status and the service, both 0, take three bytes, of which the padding may hold some.
+    start += bytes(0 if len(frame.encode(errors="replace")) % 4 == 0 else 4)
+    return encode(start, doubles(geodetic) + doubles(covariance), words(3))
 
 
 def transforms_in(data: bytes, static: bool = False) -> list[Transform]:

@@ -10,8 +10,8 @@ pytest.importorskip("tf2_msgs")
 
 from rclpy.serialization import serialize_message
 
+from rfls_ros.recordings.cdr import transforms_in
 from rfls_ros.recordings.messages import transforms_of
-from rfls_ros.ros.cdr import transforms_in
 from rfls_ros.tracking.measurements import Transform
 from test.ros.harness import tf_message
 
