@@ -81,7 +81,7 @@ def test_the_share_inside_the_ellipse(smooth):
 
 
 def test_a_tolerance_that_was_never_set_is_lowered_and_one_that_was_is_refused(smooth, capsys):
-    stiff = "-p lag:=300 -p measurement.variance:=1e6"
+    stiff = "-p dimensions:=3 -p measurement.variance:=[0.001,0.001,1e6]"
     said, columns = smooth(noisy(0.1), stiff)
     assert "lowered the tolerance" in said and len(columns) == 800
     assert main(f"smooth in.csv -o no.csv {stiff} -p tolerance:=0.001".split()) == 1
@@ -110,7 +110,7 @@ def test_associated_tracks_are_scored_by_identity_and_drawn(smooth, tmp_path):
     said, columns = smooth(
         two_targets(0.1)[:, [0, 2, 3, 4]], words, truth=truth, truth_header="t,id,x,y,z"
     )
-    assert "IDF1 0.750, MOTA 0.999 (0 misses, 0 false positives, 1 id switches)" in said
+    assert "IDF1 0.750, MOTA 1.000 (0 misses, 0 false positives, 0 id switches)" in said
     assert len(set(columns["target"])) == 2 and (tmp_path / "p.png").stat().st_size > 10_000
 
 

@@ -131,8 +131,8 @@ class Intake(Stage):
         if key != first and not self.has_mixed_keys and key.lstrip("/") != first.lstrip("/"):
             self.has_mixed_keys = True
             self._counters.warn(
-                f"{self.key_source} names several targets ({first!r:.40}, {key!r:.40}), but all go into "
-                "one track: set targets.enabled to true"
+                f"{self.key_source} names several targets ({first!r:.40}, {key!r:.40}), but all "
+                "go into one track: set targets.enabled to true"
             )
 
     def push_many(self, batch: Batch) -> list[Any]:
