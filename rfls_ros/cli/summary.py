@@ -6,7 +6,7 @@ from rfls_ros.analysis.plausibility import Plausibility
 from rfls_ros.parameters.file import format_values
 from rfls_ros.recordings.recording import Recording
 from rfls_ros.tracking.counters import summary
-from rfls_ros.tracking.health import learns_noise, misfit_of
+from rfls_ros.tracking.health import misfit_of
 from rfls_ros.tracking.pipeline import Pipeline
 
 
@@ -45,7 +45,7 @@ def _choices(pipeline: Pipeline) -> list[str]:
 def _misfit(pipeline: Pipeline, plausibility: Plausibility) -> list[str]:
     counters = pipeline.counters
     mean = counters.misfit / max(counters.innovations, 1)
-    if not (fault := misfit_of(mean, counters.innovations)) or learns_noise(pipeline.parameters):
+    if not (fault := misfit_of(pipeline.parameters, mean, counters.innovations)):
         return []
     worse = "the output is probably worse than the input, as " * plausibility.is_worse_than_input()
     return [f"note: {worse}{fault}: give --auto, or run rfls tune"]

@@ -25,21 +25,18 @@ class Report(NamedTuple):
     values: dict[str, float | str]
 
 
-def misfit_of(mean: float, innovations: int) -> str:
+def misfit_of(parameters: Parameters, mean: float, innovations: int) -> str:
     """What is wrong with a mean normalised innovation; empty if nothing."""
-    if innovations < _MIN_INNOVATIONS or _FITS[0] <= mean <= _FITS[1]:
+    learnt = [sensor.learns_variance for sensor in sensors_of(parameters)]
+    learnt.append(parameters["model.maneuver_variance"] == AUTO)
+    least = 0 if any(learnt) else _FITS[0]  # learning allows for correlated noise, so it runs low
+    if all(learnt) or innovations < _MIN_INNOVATIONS or least <= mean <= _FITS[1]:
         return ""
     return f"the noise settings do not fit the data (mean normalised innovation {mean:.2g}, not 1)"
 
 
-def learns_noise(parameters: Parameters) -> bool:
-    """Whether no noise setting is left that could be changed to fit."""
-    learnt = all(sensor.learns_variance for sensor in sensors_of(parameters))
-    return learnt and parameters["model.maneuver_variance"] == AUTO
-
-
 def _misfit_advice(pipeline: Pipeline, mean: float, innovations: int) -> str:
-    if not (fault := misfit_of(mean, innovations)) or learns_noise(pipeline.parameters):
+    if not (fault := misfit_of(pipeline.parameters, mean, innovations)):
         return ""
     change = "raise" if mean > 1 else "lower"
     remedy = f"{change} the measurement variance or model.maneuver_variance"

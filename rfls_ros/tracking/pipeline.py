@@ -4,7 +4,13 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from rfls_ros.parameters.values import Parameters, is_structural, maneuver_variance, sensors_of
+from rfls_ros.parameters.values import (
+    Parameters,
+    is_structural,
+    learnt_names,
+    maneuver_variance,
+    sensors_of,
+)
 from rfls_ros.tracking.counters import Counters
 from rfls_ros.tracking.inputs.dropouts import Dropouts
 from rfls_ros.tracking.inputs.geodesy import LocalFrame
@@ -17,6 +23,7 @@ from rfls_ros.tracking.inputs.transforms.transformer import Transformer
 from rfls_ros.tracking.inputs.zero_stamps import ZeroStamps
 from rfls_ros.tracking.kernel.kernel import make_kernel
 from rfls_ros.tracking.measurements import EMPTY, Batch, Measurement, Samples, Transform
+from rfls_ros.tracking.outputs.learnt import typical_values
 from rfls_ros.tracking.outputs.orientation import Orientations
 from rfls_ros.tracking.outputs.prediction import predict
 from rfls_ros.tracking.stage import SHORTEST_RUN, Stage
@@ -56,6 +63,7 @@ class Pipeline:
         self.on_step: Callable[[str], None] | None = None
         self.on_scan: Callable[[int, list[State]], None] | None = None
         self._buffer = TransformBuffer()
+        self._learnt: dict[str, Any] = {}
         self._abandoned: list[tuple[LocalFrame, int]] = []  # origins, and the estimates until then
         self._intake = Intake(parameters, self.counters, max_stamp)
         self._start_anew()
@@ -170,6 +178,7 @@ class Pipeline:
 
     def flush(self) -> list[State]:
         """Return every estimate still owed, and start anew."""
+        self.learnt()
         states = self._flow([], self._stages, lambda stage: stage.drain())
         self._start_anew()
         return states
@@ -190,6 +199,7 @@ class Pipeline:
         check_engine(parameters)
         states, self.parameters = self.flush(), parameters
         self._intake.configure(parameters)
+        self._learnt = {}
         self._start_anew()
         return states
 
@@ -244,16 +254,20 @@ class Pipeline:
     def predicted(self, now: int) -> list[State]:
         """Each target's latest estimate carried to `now`, unless that is too far."""
         parameters, states = self.parameters, []
-        for key in self.targets:
+        for key, target in self.targets.items():
             state = self.latest(key)
             if state and abs(now - state.stamp) <= parameters["outputs.max_prediction"] * 1e9:
-                states.append(
-                    predict(state, now, parameters["model.alpha"], maneuver_variance(parameters))
-                )
+                learnt: Any = target.learnt().get("model.maneuver_variance")
+                variance = learnt or maneuver_variance(parameters)
+                states.append(predict(state, now, parameters["model.alpha"], variance))
         return states
 
     def learnt(self) -> dict[str, Any]:
-        return {}
+        """The present values of the parameters that are `auto`, or those at the last flush."""
+        if not learnt_names(self.parameters):
+            return {}
+        self._learnt = typical_values(self.targets.values()) or self._learnt
+        return dict(self._learnt)
 
     def gather(self, pieces: Iterable[State | Track]) -> Track:
         shape = self.parameters["model.order"], self.parameters["dimensions"]
