@@ -16,18 +16,33 @@ def jittered_track(count: int, dimensions: int = 2, seed: int = 0) -> tuple[Floa
     """Times at about 100 Hz, each interval up to 20% off, and positions with 1 m of noise."""
     rng = np.random.default_rng(seed)
     times = 1 + np.cumsum(rng.uniform(0.8, 1.2, count) * INTERVAL)
+    return times, _measured(times, dimensions, rng)
+
+
+def uneven_track(count: int) -> tuple[Floats, Floats]:
+    """The same in 2D, with intervals that vary log-normally."""
+    rng = np.random.default_rng(0)
+    times = 1 + np.cumsum(rng.lognormal(0, 0.5, count) * INTERVAL)
+    return times, _measured(times, 2, rng)
+
+
+def _measured(times: Floats, dimensions: int, rng: np.random.Generator) -> Floats:
     path = 10 * np.sin(times[:, None] * [0.5, 0.3, 0.2][:dimensions])
-    return times, path + rng.normal(size=path.shape)
+    return path + rng.normal(size=path.shape)
 
 
-def best_seconds(jobs: Mapping[str, Callable[[], object]], rounds: int) -> dict[str, float]:
+def best_seconds(
+    jobs: Mapping[str, Callable[[], object]],
+    rounds: int,
+    clock: Callable[[], float] = time.perf_counter,
+) -> dict[str, float]:
     """Each job's fastest run. They take turns, so that a busy spell hits them all alike."""
     best = dict.fromkeys(jobs, math.inf)
     for _ in range(rounds):
         for name, job in jobs.items():
-            began = time.perf_counter()
+            began = clock()
             job()
-            best[name] = min(best[name], time.perf_counter() - began)
+            best[name] = min(best[name], clock() - began)
     return best
 
 

@@ -1,4 +1,4 @@
-"""Time per sample, beside the peers: `python -m benchmarks.speed`.
+"""CPU time per sample, beside the peers: `python -m benchmarks.speed`.
 
 The peers get the paper's model at a fixed interval, so they do no discretisation.
 """
@@ -17,8 +17,10 @@ from statsmodels.tsa.statespace.kalman_smoother import (
 )
 
 import rfls_ros
-from benchmarks.common import INTERVAL, best_seconds, jittered_track
+from benchmarks.common import INTERVAL, best_seconds, jittered_track, uneven_track
 from rfls_ros.estimation.arrays import Floats
+from rfls_ros.parameters.values import auto_values
+from rfls_ros.tracking.kernel.checks import forget
 
 LAG, BATCH, STREAM = 20, 200_000, 20_000
 MODEL, PRIOR = rfls_ros.singer_model(rfls_ros.Parameters(), INTERVAL)
@@ -68,12 +70,13 @@ def tracker_stream(stamps: list[int], positions: Floats, lag: int) -> None:
 
 
 def worst_step(stamps: list[int], positions: Floats, lag: int) -> tuple[float, float]:
-    """The slowest update in µs, of all and of the second half, after the guard's first check.
+    """The slowest update in µs, of all and of the second half.
 
     Each update's time is its least in five runs, which removes the scheduler's pauses.
     """
     seconds = np.empty((5, len(stamps)))
     for run in seconds:
+        forget()
         tracker = rfls_ros.Tracker({"lag": lag})
         for row, (stamp, position) in enumerate(zip(stamps, positions, strict=True)):
             began = time.perf_counter()
@@ -89,6 +92,7 @@ def main() -> None:
     stamps, few = np.rint(times[:STREAM] * 1e9).astype(np.int64).tolist(), plane[:STREAM]
     smooth = partial(rfls_ros.smooth, times)
     correlated = np.tile([[1, 0.3], [0.3, 1]], (BATCH, 1, 1))
+    auto = auto_values(rfls_ros.Parameters())
     batches = {
         "smooth": partial(smooth, plane),
         "smooth, L = 1000": partial(smooth, plane, {"lag": 1000}),
@@ -96,6 +100,7 @@ def main() -> None:
         "smooth, third order": partial(smooth, plane, {"model.order": 3}),
         "smooth, 3D, third order": partial(smooth, space, {"model.order": 3}),
         "smooth, correlated axes": partial(smooth, plane, covariances=correlated),
+        "smooth, auto": partial(rfls_ros.smooth, *uneven_track(BATCH), auto),
         "statsmodels RTS": statsmodels_rts(plane),
     }
     streams = {
@@ -105,12 +110,13 @@ def main() -> None:
         "FilterPy update": partial(filterpy_stream, few),
         "GTSAM update": partial(gtsam_stream, few),
     }
-    seconds = best_seconds(batches | streams, rounds=5)
+    seconds = best_seconds(batches | streams, rounds=5, clock=time.process_time)
     each = {name: 1e6 * t / (BATCH if name in batches else STREAM) for name, t in seconds.items()}
     for name, microseconds in each.items():
         print(f"{name:28}{microseconds:8.2f} µs a sample")
     for slow, fast in [
         ("FilterPy batch", "smooth"),
+        ("FilterPy batch", "smooth, auto"),
         ("statsmodels RTS", "smooth"),
         ("FilterPy update", "Tracker.update"),
         ("GTSAM update", "Tracker.update"),
