@@ -6,6 +6,7 @@ import numpy as np
 
 from rfls_ros.errors import InputError
 from rfls_ros.estimation.arrays import Floats
+from rfls_ros.estimation.model import LinearModel
 from rfls_ros.estimation.worst_case import spectrum
 from rfls_ros.estimation.worst_case.steady_state import steady_state
 from rfls_ros.parameters.values import Parameters
@@ -46,14 +47,16 @@ def tradeoff(parameters: Parameters, interval: float, mismatch: float) -> Tradeo
     low, high = MISMATCH_LIMITS
     if not low <= mismatch <= high:
         raise InputError(f"the mismatch is {mismatch!r}, but must be from {low:g} to {high:g}")
+    model, prior = singer_model(parameters, interval)
     oscillates = not settles(parameters, interval)
-    errors = None if oscillates else _errors(parameters, interval, mismatch)
+    errors = None if oscillates else _errors(parameters, model, prior, mismatch)
     lag = parameters["lag"]
     return Tradeoff(lag, parameters["tolerance"], (lag - 1) * interval, oscillates, errors)
 
 
-def _errors(parameters: Parameters, interval: float, mismatch: float) -> Errors | None:
-    model, prior = singer_model(parameters, interval)
+def _errors(
+    parameters: Parameters, model: LinearModel, prior: Floats, mismatch: float
+) -> Errors | None:
     lag, order = parameters["lag"], parameters["model.order"]
     robust = steady_state(model, prior, lag, parameters["tolerance"])
     standard = steady_state(model, prior, lag, 0.0)

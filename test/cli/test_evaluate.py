@@ -69,6 +69,8 @@ def test_a_slow_setting_gets_no_numbers(table, monkeypatch):
         ("--rate 10 --lag 20000", "lag is 20000"),
         ("--rate 10 --tolerance nan", "tolerance is nan"),
         ("--rate 10 --mismatch 100", "mismatch is 100"),
+        ("--rate 10 -p model.maneuver_variance:=auto", "model.maneuver_variance is auto"),
+        ("--rate 100 --lag 100 -p measurement.variance:=auto", "measurement.variance is auto"),
     ],
 )
 def test_a_mistake_gets_a_message(options, message, capsys):

@@ -65,6 +65,8 @@ def test_an_existing_truth_file_stops_both_outputs(tmp_path, capsys):
         ("--seed -1", "seed"),
         ("--samples 5000 --rate 1e-6", "last longer"),
         ("--samples 200 --rate 100 -p lag:=100 -p tolerance:=0.05", "oscillate"),
+        ("-p model.maneuver_variance:=auto", "model.maneuver_variance is auto"),
+        ("-p measurement.variance:=auto", "measurement.variance is auto"),
     ],
 )
 def test_a_mistake_gets_a_message_and_no_file(options, message, tmp_path, capsys):

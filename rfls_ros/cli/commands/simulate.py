@@ -14,6 +14,7 @@ from rfls_ros.cli.options import (
 )
 from rfls_ros.recordings.output import check_output
 from rfls_ros.recordings.writer import output_format, write_measurements
+from rfls_ros.tracking.measurements import DEFAULT_FRAME
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -57,7 +58,7 @@ def run(arguments: argparse.Namespace) -> None:
         write_measurements(
             path,
             {topic: (drawn.stamps, series[topic]) for topic in topics},
-            frame=parameters["frame"] or "map",
+            frame=parameters["frame"] or DEFAULT_FRAME,
             force=arguments.force,
         )
         print(f"wrote {arguments.samples} samples of {' and '.join(topics)} to {path}")

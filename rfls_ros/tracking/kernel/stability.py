@@ -84,7 +84,7 @@ def surely_settles(recursion: Recursion, conditions: Conditions) -> bool:
     # At a memory near one second, the variances of position and velocity are alike, and θ swings
     # between them most easily.
     seconds = memory * dt
-    limit *= 1 - min(seconds, 1 / seconds) / 2
+    limit = 0.75 if lag < 0.65 else limit * (1 - min(seconds, 1 / seconds) / 2)
     return memory * root < limit or (lag < 1.2 and seconds < 0.4)
 
 
