@@ -22,6 +22,7 @@ from rfls_ros.tracking.measurements import Batch
 
 _PLAIN = sensors_of(Parameters())[0]
 _ALL_FRAMES = _PLAIN._replace(child_frame="*")
+_KEYED_ROWS = 30_000  # in a batch of several targets, so that each has a long run of its own
 _PATHS = ("position_field", "key_field", "stamp_field")
 
 
@@ -71,6 +72,8 @@ class BagRecording:
         pairs = zip(self.topics, self._sensors, strict=True)
         streams = [regrouped(self._rows(topic, sensor, oriented)) for topic, sensor in pairs]
         rows = streams[0] if len(streams) == 1 else regrouped(merged(streams))
+        if self._parameters["targets.enabled"] and not self._parameters["targets.associate"]:
+            rows = regrouped(rows, _KEYED_ROWS)
         if not any(self._edge_topics):
             return rows
         edges = merged([self._edges(topic) for topic in self._edge_topics])

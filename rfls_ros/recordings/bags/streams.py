@@ -16,7 +16,7 @@ _MAX_HISTORY = 200_000  # edges
 _MAX_LINKS = 100_000
 
 
-def regrouped(batches: Iterator[Batch]) -> Iterator[Batch]:
+def regrouped(batches: Iterator[Batch], least: int = BATCH_ROWS // 2) -> Iterator[Batch]:
     """Join small batches: a chunk full of images may hold a single position."""
     held: list[Batch] = []
     count = 0
@@ -24,7 +24,7 @@ def regrouped(batches: Iterator[Batch]) -> Iterator[Batch]:
         if size := len(batch) + batch.unreadable:
             held.append(batch)
             count += size
-        if count >= BATCH_ROWS // 2:
+        if count >= least:
             yield held[0] if len(held) == 1 else join_batches(held)
             held, count = [], 0
     if count:

@@ -7,6 +7,7 @@ walked here record by record, and the index only lists topics, and skips and ord
 import math
 import struct
 from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
@@ -14,12 +15,13 @@ import numpy as np
 
 from rfls_ros.errors import InputError
 from rfls_ros.estimation.arrays import Integers
-from rfls_ros.recordings.bags.storage.base import Block, Piece, Storage
+from rfls_ros.recordings.bags.storage.base import BLOCK_BYTES, Block, Piece, Storage
 from rfls_ros.recordings.bags.storage.sorter import Sorter
 
 MALFORMED = (struct.error, ValueError, KeyError, OverflowError)
 
 _MAX_TRUE_ZEROS = 1024  # more than an Odometry can end in
+_RECENT_CHUNKS = 8
 
 
 class Chunk(NamedTuple):
@@ -47,6 +49,8 @@ class ChunkedStorage(Storage):
 
     def __init__(self, path: Path, source: Path) -> None:
         super().__init__(path, source)
+        self._readers = 0
+        self._recent: dict[int, Chunk] = {}
         with path.open("rb") as file:
             try:
                 self._places = self._read_index(file)
@@ -68,10 +72,9 @@ class ChunkedStorage(Storage):
     def pieces(self, channels: Collection[int]) -> Iterator[Piece]:
         places = [place for place in self._places if any(map(place.counts.get, channels))]
         sorter = Sorter(self.source)
-        with self.path.open("rb") as file:
+        with self.path.open("rb") as file, self._reading():
             for number, (_, offset, counts) in enumerate(places, 1):
-                file.seek(offset)
-                block, owners = self._next_chunk(file) or _NOTHING
+                block, owners = self._chunk_at(file, offset)
                 rows = np.flatnonzero(np.isin(owners, list(channels)))
                 expected = sum(counts.get(channel, 0) for channel in channels)
                 if lost := min(max(expected - len(rows), 0), self.size):
@@ -79,6 +82,27 @@ class ChunkedStorage(Storage):
                 horizon = places[number].earliest if number < len(places) else math.inf
                 due = sorter.push(block.take(rows), offset, horizon)
                 yield Piece(due, number / len(places), lost)
+
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
+        self._readers += 1
+        try:
+            yield
+        finally:
+            self._readers -= 1
+            if not self._readers:
+                self._recent.clear()
+
+    def _chunk_at(self, file: BinaryIO, offset: int) -> Chunk:
+        """Topics that are read side by side want the same chunks, so the latest are kept."""
+        if (chunk := self._recent.get(offset)) is None:
+            file.seek(offset)
+            chunk = self._next_chunk(file) or _NOTHING
+            if self._readers > 1 and len(chunk.block.data) <= BLOCK_BYTES:
+                self._recent[offset] = chunk
+                if len(self._recent) > _RECENT_CHUNKS:
+                    del self._recent[next(iter(self._recent))]
+        return chunk
 
     def _scan(self, file: BinaryIO) -> list[Place]:
         """Make the index by reading everything, which also finds the channels."""
