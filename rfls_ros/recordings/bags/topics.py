@@ -74,10 +74,10 @@ class Topics:
             return name
         fault = f"{self._path} has no positions on {given!r:.200}"
         if name in self._known:
-            # The default name is nobody's choice, and gives way to a topic of a single position.
+            # The default name is nobody's choice, so it yields to the one topic of a likelier kind.
             is_default = given == DEFINITIONS["measurement.topic"].default and not index
-            single = self._of(*POSITION_TYPES)
-            if name in single or not (is_default and len(single) == 1) or sensor.child_frame:
+            likelier = self._frames() if sensor.child_frame else self._of(*POSITION_TYPES)
+            if not is_default or name in likelier or len(likelier) != 1:
                 return name
             fault = f"{self._path} has several position topics"
         elif channel:
@@ -93,7 +93,7 @@ class Topics:
         """The one topic of the likeliest kind that the bag has."""
         offers = {name: kind for name, kind in self._offers(sensor).items() if name not in taken}
         single, lists = self._of(*POSITION_TYPES), self._of("PoseArray", "Detection3DArray")
-        frames = [name for name in self._of(TF) if not name.endswith("/tf_static")]
+        frames = self._frames()
         ranks = [lists, single, frames] if prefers_lists else [single, lists, frames]
         if sensor.position_field or sensor.child_frame:
             ranks = [list(offers) if sensor.position_field else frames]
@@ -112,6 +112,9 @@ class Topics:
 
     def _of(self, *kinds: str) -> list[str]:
         return [name for name, kind in self._known.items() if kind in kinds]
+
+    def _frames(self) -> list[str]:
+        return [name for name in self._of(TF) if not name.endswith("/tf_static")]
 
     def _offers(self, sensor: Sensor) -> Mapping[str, str]:
         """The topics that this sensor could read, with their types."""

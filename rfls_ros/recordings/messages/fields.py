@@ -28,9 +28,8 @@ _LISTS = (list, tuple, np.ndarray, array)
 _ITEM_TYPE = re.compile(r"(\w+)/(\w+)")
 _POSITION_NAME = re.compile("pos|point|loc|transl|cent|xyz|coord", re.IGNORECASE)
 _OTHER_NAME = re.compile(
-    "vel|acc|twist|angular|linear|force|torque|size|scale|dimension|varian|gyro|magnet|rotation|"
-    "orientation|error|std",
-    re.IGNORECASE,
+    r"(?:^|_)(?:vel|veloc\w+|acc|accel\w*|twist|angular|linear|force|torque|size|scale|dimensions|"
+    r"gyro\w*|magnet\w+|rotation|orientation|error|std\w*|(?<!with_)(?:co)?variance)(?:_|$)"
 )
 _MAX_DEPTH = 12
 _MAX_VISITS = 5000

@@ -61,6 +61,8 @@ class StampReader:
 def _unit_of(number: float, received: int) -> int:
     """Seconds for a float and microseconds for an integer, unless it reads as now in another."""
     for unit in (1, 1_000, 1_000_000):
-        if any(now / 2 < number * unit < now * 2 for now in (received, 17 * 10**17)):
+        if number * unit // 10**18 in (1, 2):  # a date from 2001 to 2065
             return unit
+    if abs(number - received) < received / 10:
+        return 1
     return _SECOND if isinstance(number, float) else 1_000

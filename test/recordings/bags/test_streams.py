@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
+from rfls_ros.cli.main import main
 from rfls_ros.parameters.values import Parameters
 from rfls_ros.recordings.reader import open_recording
 from test.recordings.samples import (
@@ -54,3 +56,47 @@ def test_tf_in_a_namespace(tmp_path, topics, taken):
     rows = points(1, topic="/a/p") + [tf_row(START, [(t[1:], "map")], topic=t) for t in topics]
     (edge,) = read(write_bag(tmp_path / "bag", rows), TRANSFORMS)[1].transforms
     assert edge.parent == taken[1:]
+
+
+def test_a_moving_robot_gives_the_track_of_the_map(tmp_path):
+    """It drives, turns and pitches, and its transforms come 0.2 s after the measurements."""
+
+    def posed(made, pose, turn):
+        pose.x, pose.y, pose.z, pose.w = turn.as_quat()
+        return made
+
+    def edge(topic, stamp, delay, parent, child, position, turn):
+        made = message("TransformStamped", stamp, position, frame=parent, key=child)
+        edges = [posed(made, made.transform.rotation, turn)]
+        return row(topic, stamp + delay, store.types["tf2_msgs/msg/TFMessage"](edges), store)
+
+    def seen(topic, stamp, frame, position, turn):
+        made = message("PoseStamped", stamp, position, frame=frame)
+        return row(topic, stamp, posed(made, made.pose.orientation, turn), store)
+
+    store, generator = typestore(), np.random.default_rng(0)
+    mount, optical = [0.2, 0, 0.5], Rotation.from_euler("xyz", [-90, 0, -90], degrees=True)
+    rows = [edge("/tf_static", START, 0, "base", "camera", mount, optical)]
+    for i in range(150):
+        stamp, place = START + i * 5 * STEP, np.array([0.05 * i, np.sin(i / 30), 0])
+        heading = Rotation.from_euler("ZY", [i / 40, 0.2 * np.sin(i / 9)])
+        target, turn = (
+            generator.normal([5, 0.02 * i, 1], 0.05),
+            Rotation.from_rotvec([0, i / 99, 0]),
+        )
+        camera = heading * optical
+        relative = camera.inv().apply(target - place - heading.apply(mount))
+        rows += [
+            edge("/tf", stamp, 20 * STEP, "odom", "base", place, heading),
+            seen("/relative", stamp, "camera", relative, camera.inv() * turn),
+            seen("/absolute", stamp, "odom", target, turn),
+        ]
+    bag, poses = write_bag(tmp_path / "bag", rows, "mcap"), []
+    for topic, options in [("absolute", []), ("relative", ["-ptransforms.enabled:=true"])]:
+        output = tmp_path / f"{topic}.tum"
+        options += ["-pframe:=odom", "-pdimensions:=3", "-poutputs.orientation:=measured"]
+        assert main(["smooth", str(bag), "--topic", topic, "-o", str(output), *options]) == 0
+        poses.append(np.loadtxt(output))
+    assert poses[0].shape == (150, 8) and poses[0][-1, 5] == pytest.approx(np.sin(149 / 198))
+    assert poses[1][:, :4] == pytest.approx(poses[0][:, :4], rel=0, abs=1e-6)
+    assert abs((poses[0][:, 4:] * poses[1][:, 4:]).sum(axis=1)) == pytest.approx(np.ones(150))

@@ -6,7 +6,7 @@ import sqlite3
 import struct
 from collections.abc import Collection, Iterator
 from contextlib import closing, contextmanager, suppress
-from itertools import islice
+from operator import itemgetter, length_hint
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +28,7 @@ class SqliteStorage(Storage):
     def __init__(self, path: Path, source: Path, spare: Path) -> None:
         super().__init__(path, source)
         self._access = "immutable=1"  # takes no lock, and creates no file beside the input
+        self._used: dict[int, bool] = {}
         self._mend(spare)
         try:
             with self._connect() as database:
@@ -43,35 +44,40 @@ class SqliteStorage(Storage):
             self.warn_damaged()
 
     def has_messages(self, channel: int) -> bool:
-        return bool(self._one("SELECT 1 FROM messages WHERE topic_id = ? LIMIT 1", channel))
+        if channel not in self._used:  # finding that out may take a pass over the whole file
+            query = "SELECT 1 FROM messages WHERE topic_id = ? LIMIT 1"
+            self._used[channel] = bool(self._one(query, channel))
+        return self._used[channel]
 
     def pieces(self, channels: Collection[int]) -> Iterator[Piece]:
         last = self._one("SELECT max(id) FROM messages")
         with self._connect() as database:
-            rows, count = self._rows(database, channels), 16
-            while batch := list(islice(rows, count)):
-                ids, times, payloads = zip(*batch, strict=True)
-                try:
-                    block, progress = Block.of(times, payloads), ids[-1] / last if last else 0.0
-                except (TypeError, ValueError, OverflowError):  # a value of another type
-                    good = [r for r in batch if isinstance(r[1], int) and isinstance(r[2], bytes)]
-                    block, progress = Block.of([r[1] for r in good], [r[2] for r in good]), 0.0
-                yield Piece(block, progress, len(batch) - len(block.times))
-                count = min(BLOCK_BYTES * len(batch) // (len(block.data) + 1) + 1, BATCH_ROWS)
+            held: list[Any] = []
+            size = 0
+            for rows in self._rows(database, channels):
+                held += rows
+                size += sum(map(length_hint, map(itemgetter(2), rows)))
+                if len(held) >= BATCH_ROWS or size >= BLOCK_BYTES:
+                    yield _piece(held, last)
+                    held, size = [], 0
+            if held:
+                yield _piece(held, last)
 
-    def _rows(self, database: sqlite3.Connection, channels: Collection[int]) -> Iterator[Any]:
+    def _rows(self, database: sqlite3.Connection, channels: Collection[int]) -> Iterator[list[Any]]:
         """By bag time. Where damage breaks that off, the later rows follow in the file's order."""
         select = "SELECT id, timestamp, data FROM messages"
-        wanted, row = f"WHERE +topic_id IN ({','.join('?' * len(channels))})", None
+        wanted, reached = f"WHERE +topic_id IN ({','.join('?' * len(channels))})", ()
         try:
-            for row in database.execute(f"{select} {wanted} ORDER BY timestamp, id", [*channels]):
-                yield row
+            cursor = database.execute(f"{select} {wanted} ORDER BY timestamp, id", [*channels])
+            while rows := cursor.fetchmany(64):
+                reached = rows[-1][1::-1]
+                yield rows
         except _DAMAGE:
             self.warn_damaged()
-            later, values = (" AND (timestamp, id) > (?, ?)", row[1::-1]) if row else ("", ())
+            wanted += " AND (timestamp, id) > (?, ?)" * bool(reached)
             with suppress(*_DAMAGE):
-                query = f"{select} NOT INDEXED {wanted}{later} ORDER BY id"
-                yield from database.execute(query, [*channels, *values])
+                query = f"{select} NOT INDEXED {wanted} ORDER BY id"
+                yield from ([row] for row in database.execute(query, [*channels, *reached]))
 
     def _one(self, query: str, *values: int) -> Any:
         try:
@@ -102,6 +108,16 @@ class SqliteStorage(Storage):
                 shutil.copyfile(f"{self.path}{ending}", f"{spare}{ending}")
             os.truncate(spare, self.size - self.size % page_size)
             self.path, self._access = spare, "mode=rw"
+
+
+def _piece(rows: list[Any], last_id: Any) -> Piece:
+    ids, times, payloads = zip(*rows, strict=True)
+    try:
+        return Piece(Block.of(times, payloads), ids[-1] / last_id if last_id else 0.0)
+    except (TypeError, ValueError, OverflowError):  # a column holds a value of another type
+        good = [row for row in rows if isinstance(row[1], int) and isinstance(row[2], bytes)]
+        block = Block.of([row[1] for row in good], [row[2] for row in good])
+        return Piece(block, 0.0, len(rows) - len(good))
 
 
 def _definitions(database: sqlite3.Connection) -> dict[str, str]:
