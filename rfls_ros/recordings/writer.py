@@ -1,6 +1,6 @@
 """Writing tracks and measurements, in the format that the file name's extension says."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Protocol
@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 from rfls_ros.errors import InputError
 from rfls_ros.estimation.arrays import Floats, Integers, as_floats
 from rfls_ros.recordings.bags.writing.files import open_bag
-from rfls_ros.recordings.bags.writing.messages import BagWriter, write_points
+from rfls_ros.recordings.bags.writing.messages import BagWriter, add_points, add_scans
 from rfls_ros.recordings.output import atomic_output
 from rfls_ros.recordings.tables.writer import TUM_HEADER, CsvWriter, TumWriter, csv_rows, tum_rows
-from rfls_ros.tracking.measurements import DEFAULT_FRAME
+from rfls_ros.tracking.measurements import DEFAULT_FRAME, Scan, Transform
 from rfls_ros.tracking.track import Track
 
 _FORMATS = {".csv": "csv", ".tum": "tum", ".txt": "tum", ".mcap": "bag", ".db3": "bag", "": "bag"}
@@ -80,7 +80,7 @@ def write_measurements(
     with atomic_output(path, force=force) as draft:
         if kind == "bag":
             with open_bag(draft) as bag:
-                write_points(bag, series, frame)
+                add_points(bag, series, frame)
             return
         ((stamps, positions),) = series.values()
         if kind == "tum":
@@ -88,6 +88,14 @@ def write_measurements(
         else:
             header = b"stamp,x,y\n" if positions.shape[1] == 2 else b"stamp,x,y,z\n"
             draft.write_bytes(header + csv_rows(stamps, positions))
+
+
+def write_scans(
+    path: str | Path, topic: str, scans: Sequence[Scan], transforms: Sequence[Transform]
+) -> None:
+    """Write a bag of detections, as PoseArrays, with the transforms on /tf and /tf_static."""
+    with atomic_output(path, force=False) as draft, open_bag(draft) as bag:
+        add_scans(bag, "/" + topic.lstrip("/"), scans, transforms)
 
 
 def _checked(stamps: ArrayLike, positions: ArrayLike) -> tuple[Integers, Floats]:

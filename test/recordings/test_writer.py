@@ -8,7 +8,8 @@ import yaml
 from rfls_ros.errors import InputError
 from rfls_ros.recordings.reader import read_all
 from rfls_ros.recordings.tables import writer as table_writer
-from rfls_ros.recordings.writer import open_writer, write_measurements
+from rfls_ros.recordings.writer import open_writer, write_measurements, write_scans
+from rfls_ros.tracking.measurements import Measurement, Scan, Transform
 from test.recordings.samples import START, rosbags, track, typestore
 
 GEODETIC = np.array([[48.1, 11.5, 500.25], [np.nan] * 3, [-33.9, 151.2, np.nan]])
@@ -247,3 +248,24 @@ def test_an_mcap_of_many_chunks_has_true_indexes(tmp_path):
     assert times == made.stamps[3000:].tolist()
     with rosbags("highlevel").AnyReader([tmp_path / "a.mcap"]) as reader:
         assert [time for _, time, _ in reader.messages(start=start)] == times
+
+
+def test_scans_and_transforms(tmp_path):
+    scans = [Scan(1, [Measurement(1, (1, 2, 3))] * 2, 20, "eye", 0), Scan(2, [], 30, "eyes", 0)]
+    edges = [
+        Transform(3, "a", "bcde", (4, 5, 6), (0, 1, 0, 0), static, 25 + static)
+        for static in (False, True)
+    ]
+    write_scans(tmp_path / "bag", "seen", scans, edges)
+    with rosbags("highlevel").AnyReader([tmp_path / "bag"]) as reader:
+        found = [(c.topic, t, reader.deserialize(d, c.msgtype)) for c, t, d in reader.messages()]
+        assert all(c.digest == typestore().hash_rihs01(c.msgtype) for c in reader.connections)
+    assert [one[:2] for one in found] == [
+        ("/seen", 20),
+        ("/tf", 25),
+        ("/tf_static", 26),
+        ("/seen", 30),
+    ]
+    assert [(pose.position.z, pose.orientation.w) for pose in found[0][2].poses] == [(3, 1)] * 2
+    (edge,) = found[1][2].transforms
+    assert (edge.child_frame_id, edge.transform.rotation.y, found[3][2].poses) == ("bcde", 1, [])

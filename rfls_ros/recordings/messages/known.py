@@ -63,10 +63,6 @@ def known_extractor(short_type: str, child_frame: str, sensor: int) -> Extractor
     return _EXTRACTORS[short_type](sensor)
 
 
-def converter(short_type: str) -> Callable[[Any, int, int], Measurement]:
-    return lambda message, received, sensor: _EXTRACTORS[short_type](sensor)(message, received)[0]
-
-
 def frame_matcher(pattern: str) -> Callable[[str], bool]:
     """Tells whether a frame is `pattern`, or matches it as a file name would."""
     pattern = pattern.strip().lstrip("/")

@@ -1,108 +1,90 @@
-"""Estimates and positions as CDR messages, laid out in bulk."""
+"""Estimates and measurements as the messages of a bag."""
 
-import struct
 from collections.abc import Sequence
+from operator import itemgetter
 
 import numpy as np
 
 from rfls_ros.errors import InputError
 from rfls_ros.estimation.arrays import Floats, Integers
-from rfls_ros.recordings.bags.writing.files import Bag, Message
-from rfls_ros.recordings.messages import POSITION_BLOCK, odometry_parts
+from rfls_ros.recordings import cdr
+from rfls_ros.recordings.bags.writing.files import Bag
 from rfls_ros.recordings.messages.odometry import poses_of
 from rfls_ros.recordings.recording import BATCH_ROWS
-from rfls_ros.tracking.measurements import DEFAULT_FRAME
+from rfls_ros.tracking.measurements import DEFAULT_FRAME, Scan, Transform
 from rfls_ros.tracking.track import Track
 
 SMOOTHED_TOPIC = "/rfls_tracker/smoothed"
 FIX_TOPIC = "/rfls_tracker/smoothed_fix"
 
-_STAMP = struct.Struct("<4siI")
-_LITTLE_ENDIAN_CDR = b"\x00\x01\x00\x00"
-_STATUS_FIX, _COVARIANCE_KNOWN = b"\x00", b"\x03"
-
 
 class BagWriter:
-    """Estimates as the node publishes them."""
+    """Estimates as the node publishes them. The bag time is the stamp, or 0 for a negative one."""
 
     def __init__(self, bag: Bag, child_frame: str) -> None:
         self._bag, self._child_frame = bag, child_frame
         self._smoothed, self._fixes = bag.add_topic(SMOOTHED_TOPIC, "Odometry"), 0
 
     def write(self, track: Track) -> None:
-        if not len(track):
-            return
-        velocities, pose, twist = odometry_parts(
-            track.means, track.covariances, track.order, track.orientations
-        )
-        poses = poses_of(track.positions, track.orientations)
-        odometry = _doubles(np.hstack([poses, pose, _widened(velocities, 6), twist]))
+        rows = cdr.odometry_rows(track.means, track.covariances, track.order, track.orientations)
         keys, frame = track.keys or [""] * len(track), track.frame or DEFAULT_FRAME
-        names = {key: _names([frame, key or self._child_frame]) for key in set(keys)}
-        fixes = _fix_bodies(track, pose)
-        if fixes and not self._fixes:
+        geodetic = np.full((len(track), 3), np.nan) if track.geodetic is None else track.geodetic
+        has_fix = np.isfinite(geodetic[:, :2]).all(axis=1).tolist()
+        if any(has_fix) and not self._fixes:
             self._fixes = self._bag.add_topic(FIX_TOPIC, "NavSatFix")
         messages = []
-        for row, stamp in enumerate(track.stamps.tolist()):
-            messages.append(_message(self._smoothed, stamp, names[keys[row]] + odometry[row]))
-            if row in fixes:
-                messages.append(_message(self._fixes, stamp, fixes[row]))
+        for row, stamp in enumerate(_checked(track.stamps).tolist()):
+            time, numbers = max(stamp, 0), cdr.doubles(rows[row])
+            data = cdr.odometry(stamp, frame, keys[row] or self._child_frame, numbers)
+            messages.append((self._smoothed, time, data))
+            if has_fix[row]:
+                data = cdr.fix(stamp, track.fix_frame, geodetic[row], numbers)
+                messages.append((self._fixes, time, data))
         self._bag.write(messages)
 
 
-def write_points(bag: Bag, topics: dict[str, tuple[Integers, Floats]], frame: str) -> None:
-    """Write PointStamped topics, interleaved by stamp. Each keeps its own order."""
+def add_points(bag: Bag, topics: dict[str, tuple[Integers, Floats]], frame: str) -> None:
+    """Write PointStamped topics, interleaved by stamp."""
     numbers = [bag.add_topic(topic, "PointStamped") for topic in topics]
     stamps, positions = zip(*topics.values(), strict=True)
-    owners, times = np.repeat(numbers, [len(part) for part in stamps]), np.concatenate(stamps)
+    owners = np.repeat(numbers, [len(part) for part in stamps])
     order = np.argsort(np.concatenate([np.maximum.accumulate(s) for s in stamps]), kind="stable")
-    points, name = np.vstack([_widened(part, 3) for part in positions]), _names([frame])
+    times = _checked(np.concatenate(stamps))
+    points = np.vstack([np.pad(part, ((0, 0), (0, 3 - part.shape[1]))) for part in positions])
     for start in range(0, len(order), BATCH_ROWS):
         rows = order[start : start + BATCH_ROWS]
-        bodies = (name + point for point in _doubles(points[rows]))
-        bag.write(list(map(_message, owners[rows].tolist(), times[rows].tolist(), bodies)))
+        columns = owners[rows].tolist(), times[rows].tolist(), map(cdr.doubles, points[rows])
+        bag.write(
+            [
+                (owner, max(stamp, 0), cdr.encode(cdr.header(stamp, frame), point))
+                for owner, stamp, point in zip(*columns, strict=True)
+            ]
+        )
 
 
-def _message(topic: int, stamp: int, body: bytes) -> Message:
-    """`body` is the CDR from the frame_id on. The bag time is the stamp, or 0 if negative."""
-    seconds, nanoseconds = divmod(stamp, 1_000_000_000)
-    if not -(2**31) <= seconds < 2**31:
+def add_scans(bag: Bag, topic: str, scans: Sequence[Scan], transforms: Sequence[Transform]) -> None:
+    """Write a PoseArray for each scan and a TFMessage for each edge, at their times of arrival."""
+    poses = bag.add_topic(topic, "PoseArray")
+    kinds = sorted({edge.static for edge in transforms})
+    tf = {static: bag.add_topic("/tf" + "_static" * static, "TFMessage") for static in kinds}
+    messages = []
+    for stamp, parent, child, translation, rotation, static, received in transforms:
+        start = cdr.words(1) + cdr.header(stamp, parent) + cdr.text(child)
+        data = cdr.encode(start, cdr.doubles([*translation, *rotation]))
+        messages.append((tf[static], stamp if received is None else received, data))
+    for scan in scans:
+        positions = np.reshape([detection.position for detection in scan.detections], (-1, 3))
+        start = cdr.header(scan.stamp, scan.frame) + cdr.words(len(positions))
+        data = cdr.encode(start, cdr.doubles(poses_of(positions, None)))
+        messages.append((poses, scan.stamp if scan.received is None else scan.received, data))
+    bag.write(sorted(messages, key=itemgetter(1)))
+
+
+def _checked(stamps: Integers) -> Integers:
+    seconds = stamps // 1_000_000_000
+    if len(beyond := seconds[(seconds < -(2**31)) | (seconds >= 2**31)]):
         raise InputError(
-            f"the stamp {seconds} s is beyond a ROS header's ±2,147,483,647 s: "
+            f"the stamp {beyond[0]} s is beyond a ROS header's ±2,147,483,647 s: "
             "check the time unit, or write a .csv"
         )
-    return topic, max(stamp, 0), _STAMP.pack(_LITTLE_ENDIAN_CDR, seconds, nanoseconds) + body
-
-
-def _fix_bodies(track: Track, pose_covariances: Floats) -> dict[int, bytes]:
-    """NavSatFix bodies for the rows that have a latitude and a longitude."""
-    if track.geodetic is None:
-        return {}
-    start = _string(track.fix_frame) + _STATUS_FIX
-    start = _aligned(_aligned(start, 2) + bytes(2), 8)  # the service is not known
-    numbers = _doubles(np.hstack([track.geodetic, pose_covariances[:, POSITION_BLOCK]]))
-    rows = np.flatnonzero(np.isfinite(track.geodetic[:, :2]).all(axis=1)).tolist()
-    return {row: start + numbers[row] + _COVARIANCE_KNOWN for row in rows}
-
-
-def _widened(values: Floats, width: int) -> Floats:
-    return np.pad(values, ((0, 0), (0, width - values.shape[1])))
-
-
-def _doubles(values: Floats) -> list[bytes]:
-    data, size = values.astype("<f8").tobytes(), 8 * values.shape[1]
-    return [data[start : start + size] for start in range(0, len(data), size)]
-
-
-def _names(texts: Sequence[str]) -> bytes:
-    """Consecutive strings, padded for the doubles that follow."""
-    return _aligned(b"".join(_aligned(_string(text), 4) for text in texts), 8)
-
-
-def _string(text: str) -> bytes:
-    data = text.encode(errors="replace") + b"\0"
-    return struct.pack("<I", len(data)) + data
-
-
-def _aligned(data: bytes, size: int) -> bytes:
-    return data + bytes(-len(data) % size)
+    return stamps
