@@ -1,6 +1,8 @@
 """Real tracker processes, and a node of the test's own that talks to them over DDS."""
 
+import signal
 import time
+from contextlib import contextmanager
 
 import numpy as np
 import rclpy
@@ -12,6 +14,7 @@ from rcl_interfaces.srv import SetParametersAtomically
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.parameter import Parameter
 from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rosgraph_msgs.msg import Clock
 from std_srvs.srv import Trigger
 
 from rfls_ros.ros.messages import message_class, set_header
@@ -67,6 +70,9 @@ class Graph:
     def sensor(self, topic="/position", kind="PointStamped", best_effort=False, **qos):
         return Sensor(self, topic, kind, best_effort, qos)
 
+    def clock(self):
+        return SimulatedClock(self, "/clock", "rosgraph_msgs/msg/Clock", True, {})
+
     def pause(self, seconds):
         end = time.monotonic() + seconds
         self.wait(lambda: time.monotonic() > end)
@@ -90,6 +96,13 @@ class Sensor:
         for message in messages:
             self.publisher.publish(message)
             time.sleep(0.0005)
+
+
+class SimulatedClock(Sensor):
+    def set(self, stamp):
+        message = Clock()
+        message.clock.sec, message.clock.nanosec = divmod(stamp, 10**9)
+        self.publish(message)
 
 
 class Remote:
@@ -142,6 +155,14 @@ class Remote:
                     return status.level[0], status.message, values
 
         return self.graph.wait(match)
+
+    @contextmanager
+    def stalled(self):
+        self.process.send_signal(signal.SIGSTOP)
+        try:
+            yield
+        finally:
+            self.process.send_signal(signal.SIGCONT)
 
     def has_read(self, count):
         return self.status(lambda _, values: values["received"] == str(count))

@@ -1,7 +1,6 @@
 """The node: a thin shell around the tracking pipeline."""
 
 import sys
-import time
 from typing import Any
 
 from rclpy.clock import Clock, ClockType
@@ -19,7 +18,6 @@ from rfls_ros.ros.node.parameters import ParameterServer, declare_parameters, la
 from rfls_ros.ros.node.preload import preload
 from rfls_ros.ros.runtime import resolved_topic
 from rfls_ros.tracking.counters import summary
-from rfls_ros.tracking.health import Health
 from rfls_ros.tracking.inputs.geodesy import LocalFrame
 from rfls_ros.tracking.pipeline import Pipeline, check_engine
 from rfls_ros.tracking.track import State
@@ -37,9 +35,8 @@ class TrackerNode(LeanNode):
         self.get_logger().info(f"settings: {settings}")
         self._pipeline = pipeline = Pipeline(parameters, self._warn, max_stamp=MAX_HEADER_STAMP)
         self._outputs, self._display = Outputs(self, pipeline), Display(self, pipeline)
-        health = Health(pipeline, time.monotonic())
-        self._feed = Feed(self, pipeline, health, self._publish, self._outputs.is_own_frame)
-        self._diagnostics = diagnostics.Diagnostics(self, pipeline, health)
+        self._feed = Feed(self, pipeline, self._publish, self._outputs.is_own_frame)
+        report = diagnostics.Diagnostics(self, pipeline, self._feed).publish
         self._origin: LocalFrame | None = None
         self.create_service(Trigger, "~/flush", self._on_flush)
         self.create_service(Trigger, "~/reset", self._on_reset)
@@ -47,7 +44,7 @@ class TrackerNode(LeanNode):
         steady = Clock(clock_type=ClockType.STEADY_TIME)  # runs without /clock
         self.create_timer(_TICK, self._on_tick, clock=steady)
         self.create_timer(_DISPLAY_PERIOD, self._display.publish, clock=steady)
-        self.create_timer(diagnostics.PERIOD, self._on_report, clock=steady)
+        self.create_timer(diagnostics.PERIOD, report, clock=steady)
         self._brisk = self.create_timer(pacing.PERIOD, self._on_brisk_tick, clock=steady)
         self._is_brisk = True
         self._predicting: Any = None
@@ -119,9 +116,6 @@ class TrackerNode(LeanNode):
     def _on_prediction_due(self) -> None:
         self._feed.catch_up()  # the other outputs go first
         self._outputs.publish_predicted(self.get_clock().now().nanoseconds)
-
-    def _on_report(self) -> None:
-        self._diagnostics.publish([source.hint for source in self._feed.inputs])
 
     def _check(self, parameters: Parameters, track_frame: str = "") -> None:
         topics = [

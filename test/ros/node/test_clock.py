@@ -4,8 +4,6 @@ import pytest
 
 pytest.importorskip("rclpy", reason="needs ROS 2, or the ros extra")
 
-from rosgraph_msgs.msg import Clock
-
 from test.ros.harness import assert_equal
 from test.streams import EPOCH, SECOND, stream, track
 
@@ -14,17 +12,11 @@ ROWS = stream(60, fields={"frame": "map"})
 
 class Bag:
     def __init__(self, ros):
-        self.ros, self.sensor = ros, ros.sensor()
-        self.clock = ros.sensor("/clock", "rosgraph_msgs/msg/Clock", best_effort=True)
-
-    def set_clock(self, stamp):
-        message = Clock()
-        message.clock.sec, message.clock.nanosec = divmod(stamp, SECOND)
-        self.clock.publish(message)
+        self.ros, self.sensor, self.clock = ros, ros.sensor(), ros.clock()
 
     def play(self, rows):
         for row in rows:
-            self.set_clock(row.stamp)
+            self.clock.set(row.stamp)
             self.sensor.send([row])
 
     def end(self):
@@ -36,13 +28,13 @@ def test_a_late_clock_and_a_pause_keep_the_track_and_the_end_delivers_it(ros):
     bag = Bag(ros)
     bag.sensor.send(ROWS[:20])
     tracker.collect(1)
-    bag.set_clock(ROWS[19].stamp)
+    bag.clock.set(ROWS[19].stamp)
     ros.pause(0.2)
     bag.play(ROWS[20:40])
     tracker.collect(21)
     assert tracker.set({"max_gap": 0.5}).successful
     for _ in range(10):  # the player repeats its clock, and a simulator may fall silent
-        bag.set_clock(ROWS[39].stamp)
+        bag.clock.set(ROWS[39].stamp)
         ros.pause(0.07)
     ros.pause(0.7)
     assert tracker.set({"max_gap": 5.0}).successful
@@ -57,13 +49,13 @@ def test_a_loop_longer_than_max_gap_is_a_rewind_and_a_silence_a_timeout(ros):
     tracker = ros.tracker({"use_sim_time": True, "max_gap": 2.0})
     bag = Bag(ros)
     for lap in range(2):
-        bag.set_clock(EPOCH)
+        bag.clock.set(EPOCH)
         ros.pause(0.2)
         for part in range(3):
             bag.play(ROWS[20 * part : 20 * part + 20])
             tracker.collect(60 * lap + 20 * part + 1)
     _, _, values = tracker.has_read(120)
     assert (values["restart_rewind"], values["timeout"]) == ("1", "0")
-    bag.set_clock(EPOCH + 10 * SECOND)
+    bag.clock.set(EPOCH + 10 * SECOND)
     assert_equal(tracker.collect(120), track(ROWS + ROWS))
     assert tracker.has_read(120)[2]["timeout"] == "1"

@@ -1,7 +1,5 @@
 """Nothing is lost or held up unnoticed."""
 
-import signal
-
 import pytest
 
 pytest.importorskip("rclpy", reason="needs ROS 2, or the ros extra")
@@ -65,11 +63,8 @@ def test_what_the_middleware_loses_is_counted(ros):
     sensor = ros.sensor(depth=1)
     sensor.send(rows[:1])
     tracker.has_read(1)
-    tracker.process.send_signal(signal.SIGSTOP)
-    try:
+    with tracker.stalled():
         sensor.send(rows[1:-1])  # more than the transport and the reader can hold
-    finally:
-        tracker.process.send_signal(signal.SIGCONT)
     sensor.send(rows[-1:])
     _, _, values = tracker.status(lambda _, v: int(v["received"]) + int(v["lost"]) == 6000)
     assert int(values["lost"]) > 0 and "lost by the middleware" in ros.log()

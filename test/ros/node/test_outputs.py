@@ -7,7 +7,6 @@ pytest.importorskip("rclpy", reason="needs ROS 2, or the ros extra")
 
 from geometry_msgs.msg import Pose, PoseArray, PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry, Path
-from rosgraph_msgs.msg import Clock
 from scipy.spatial.transform import Rotation
 from sensor_msgs.msg import NavSatFix
 from visualization_msgs.msg import Marker, MarkerArray
@@ -28,12 +27,11 @@ def test_prediction_follows_the_node_s_clock_grows_and_ends(ros):
     parameters = {"outputs.rate": 10, "outputs.max_prediction": 1.0}
     tracker = ros.tracker(parameters | {"use_sim_time": True})
     predicted, latest = tracker.listen("predicted", Odometry), tracker.listen("latest", Odometry)
-    clock = ros.sensor("/clock", "rosgraph_msgs/msg/Clock")
+    clock = ros.clock()
     ros.sensor().send(ROWS)
     ros.wait(lambda: len(latest) == 60)
     for step in (1, 2, 3, 4, 5):
-        now = ROWS[-1].stamp + step * SECOND // 4 - 1
-        clock.publish(Clock(clock=stamped(Odometry(), now, "").header.stamp))
+        clock.set(ROWS[-1].stamp + step * SECOND // 4 - 1)
         if step < 5:
             ros.wait(lambda step=step: len(predicted) == step)
     tracker.status(lambda *_: True)

@@ -1,7 +1,5 @@
 """TF in, TF as the input, and TF out, over DDS."""
 
-import signal
-
 import numpy as np
 import pytest
 
@@ -17,7 +15,7 @@ from rfls_ros.ros.node.inputs.transforms import Edges
 from rfls_ros.tracking.measurements import Transform
 from test.robot import SEEN, scene
 from test.ros.harness import assert_equal, placed, stamp_of, stamped, tf_message, xyz, xyzw
-from test.streams import EPOCH, stream, track
+from test.streams import EPOCH, SECOND, stream, track
 
 ROWS = stream(60, fields={"frame": "map"})
 STILL = (0, 0, 0, 1)
@@ -61,19 +59,21 @@ def test_a_target_seen_from_a_moving_robot_gives_its_track_in_the_map(ros, dimen
 
 def test_a_transform_that_has_arrived_is_seen_before_the_timeout(ros):
     transforms, seen, in_map = scene(40)
-    tracker = ros.tracker(SEEN | {"transforms.timeout": 10})
-    robot = Robot(ros, transforms)
-    robot.play(seen)
-    assert tracker.has_read(40)[2]["pending"] == "40"
-    tracker.process.send_signal(signal.SIGSTOP)
-    try:
+    tracker = ros.tracker(SEEN | {"use_sim_time": True})
+    robot, clock = Robot(ros, transforms), ros.clock()
+    clock.set(EPOCH)
+    ros.pause(0.2)
+    robot.play(seen[:-1])
+    assert tracker.has_read(39)[2]["pending"] == "39"
+    with tracker.stalled():  # it then finds the transforms, and a time past the timeout
         robot.play(transforms[2:])
-    finally:
-        tracker.process.send_signal(signal.SIGCONT)
-    assert tracker.set({"transforms.timeout": 0.01}).successful
+        clock.set(EPOCH + 5 * SECOND)
+        robot.play(seen[-1:])
     assert_equal(tracker.finish(40), track(in_map), atol=1e-6)
 
     robot.play([seen[0]._replace(frame="lidar")])
+    tracker.has_read(41)
+    clock.set(EPOCH + 6 * SECOND)
     tracker.status(lambda _, values: values["no_transform"] == "1")
     assert "nothing links 'lidar' and 'map'" in ros.log()
 

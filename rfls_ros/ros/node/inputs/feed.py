@@ -26,13 +26,14 @@ class Feed:
         self,
         node: LeanNode,
         pipeline: Pipeline,
-        health: Health,
         publish: Callable[[list[State]], None],
         is_own_frame: Callable[[str], bool],
     ) -> None:
-        self._node, self._pipeline, self._health = node, pipeline, health
+        self._node, self._pipeline = node, pipeline
         self._publish, self._is_own_frame = publish, is_own_frame
         self.clock = ReceiveClock(node, pipeline)
+        self.health = Health(pipeline, time.monotonic())
+        self._last_received = 0
         self.inputs: list[Input] = []
         self._listener: Listener | None = None
         self._layout: object = None
@@ -42,6 +43,10 @@ class Feed:
     def needs_polling(self) -> bool:
         """Whether an estimate waits for something on /tf, which wakes no executor."""
         return self._pipeline.awaits_transforms or any(source.frames for source in self.inputs)
+
+    def silence(self) -> int:
+        """The nanoseconds since the last measurement."""
+        return self.clock.now() - self._last_received
 
     def configure(self) -> None:
         """Subscribe as the pipeline's parameters say."""
@@ -121,4 +126,5 @@ class Feed:
             for row in rows:
                 states += self._pipeline.take(row)
             self._publish(states)
-            self._health.note_input(rows[0].sensor, time.monotonic())
+            self.health.note_input(rows[0].sensor, time.monotonic())
+            self._last_received = rows[0].received or 0

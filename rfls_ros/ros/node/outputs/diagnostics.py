@@ -1,14 +1,14 @@
 """The health report on /diagnostics, and in the log."""
 
 import time
-from collections.abc import Callable, Sequence
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
 from rfls_ros.errors import InputError
+from rfls_ros.ros.node.inputs.feed import Feed
 from rfls_ros.ros.node.outputs.estimates import check_broadcast
-from rfls_ros.tracking.health import ERROR, OK, WARN, Health
+from rfls_ros.tracking.health import ERROR, OK, WARN
 from rfls_ros.tracking.measurements import DEFAULT_FRAME
 from rfls_ros.tracking.pipeline import Pipeline
 
@@ -16,17 +16,16 @@ PERIOD, _FIRST_WARNING, _WARNING_PERIOD = 1.0, 2.5, 10.0  # seconds
 
 
 class Diagnostics:
-    def __init__(self, node: Node, pipeline: Pipeline, health: Health) -> None:
-        self._node, self._pipeline, self._health = node, pipeline, health
+    def __init__(self, node: Node, pipeline: Pipeline, feed: Feed) -> None:
+        self._node, self._pipeline, self._feed = node, pipeline, feed
         self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._next_warning = time.monotonic() + _FIRST_WARNING
 
-    def publish(self, hints: Sequence[Callable[[], str]]) -> None:
-        """`hints` say, for each sensor, what to check if it sends nothing."""
-        now, name = time.monotonic(), self._node.get_fully_qualified_name()
-        report = self._health.report(now, hints)
+    def publish(self) -> None:
+        feed, now, name = self._feed, time.monotonic(), self._node.get_fully_qualified_name()
+        report = feed.health.report(now, [source.hint for source in feed.inputs])
         problems = [(report.level, report.message)] * (report.level != OK)
-        problems += self._output_problems(has_input=bool(report.values["input_rate"]))
+        problems += self._output_problems(feed.silence() if report.values["input_rate"] else None)
         level = max((level for level, _ in problems), default=OK)
         text = "; ".join(text for _, text in problems) or report.message
         values = {key: str(value) for key, value in report.values.items()}
@@ -46,23 +45,23 @@ class Diagnostics:
             self._next_warning = now + _WARNING_PERIOD
             self._node.get_logger().warning(text)
 
-    def _output_problems(self, *, has_input: bool) -> list[tuple[int, str]]:
+    def _output_problems(self, silence: int | None) -> list[tuple[int, str]]:
         """Why an output that was asked for stays silent."""
         pipeline, parameters = self._pipeline, self._pipeline.parameters
-        stamps = [state.stamp for key in pipeline.targets if (state := pipeline.latest(key))]
-        if not stamps:
-            return []
         problems = []
         try:
-            check_broadcast(parameters, pipeline.frame or DEFAULT_FRAME)
+            if pipeline.targets:
+                check_broadcast(parameters, pipeline.frame or DEFAULT_FRAME)
         except InputError as error:
             problems.append((ERROR, str(error)))
-        age = (self._node.get_clock().now().nanoseconds - max(stamps)) / 1e9
-        limit = parameters["outputs.max_prediction"]
-        if parameters["outputs.rate"] and has_input and not -limit <= age <= limit + PERIOD:
-            text = (
-                f"nothing is predicted, as the newest stamp is {-age:+.1f} s from the node's "
-                "clock: check use_sim_time, measurement.time_offset and outputs.max_prediction"
-            )
-            problems.append((WARN, text))
+        if parameters["outputs.rate"] and silence is not None:
+            then = self._node.get_clock().now().nanoseconds - silence
+            stamps = [state.stamp for key in pipeline.targets if (state := pipeline.latest(key))]
+            offset = (max(stamps, default=then) - then) / 1e9
+            if abs(offset) > parameters["outputs.max_prediction"]:
+                text = (
+                    f"nothing is predicted, as the stamps are {offset:+.1f} s from the node's "
+                    "clock: check use_sim_time, measurement.time_offset and outputs.max_prediction"
+                )
+                problems.append((WARN, text))
         return problems
