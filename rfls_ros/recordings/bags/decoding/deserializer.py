@@ -47,11 +47,12 @@ class Deserializer:
         try:
             compiler = self._compilers[order]
             compiler.budget = min(_VALUES_PER_BYTE * (len(data) + 8), MAX_VALUES)
+            compiler.spare = 3 * self._cdr  # CDR may pad to four bytes
             compiler.spend(compiler.root.values)
             message, end = compiler.root.read(data, 0)
         except (KeyError, ValueError, struct.error):
             return None
-        return message if 0 <= len(data) - end <= 3 * self._cdr else None  # CDR pads to four
+        return message if 0 <= len(data) - end <= compiler.spare else None
 
 
 class _Compiler:
@@ -63,7 +64,7 @@ class _Compiler:
         self._types = {name: self._number(code) for name, code in NUMBERS.items()}
         self._types |= {name: self._text(wide=name == "wstring") for name in TEXTS}
         self._depths: dict[str, int] = {}
-        self.budget = 0
+        self.budget = self.spare = 0  # values, and bytes past its end, that a message may have
         self.root = self._named(definitions.root, 0)
 
     def spend(self, values: int) -> None:
@@ -129,7 +130,10 @@ class _Compiler:
 
         def read(data: bytes, offset: int) -> tuple[Any, int]:
             count, offset = read_count(data, offset) if length == ANY_LENGTH else (length, offset)
-            offset += -offset & mask if count else 0
+            if count:
+                offset += -offset & mask
+            elif mask == 7:  # Fast DDS reserves padding that it does not write, and leaves it over
+                self.spare += 8
             return np.frombuffer(data, dtype, count, offset), offset + count * dtype.itemsize
 
         return _Type(read, np.zeros(min(max(length, 0), 64), dtype))

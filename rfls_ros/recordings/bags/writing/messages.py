@@ -29,7 +29,7 @@ class BagWriter:
         rows = cdr.odometry_rows(track.means, track.covariances, track.order, track.orientations)
         keys, frame = track.keys or [""] * len(track), track.frame or DEFAULT_FRAME
         geodetic = np.full((len(track), 3), np.nan) if track.geodetic is None else track.geodetic
-        has_fix = np.isfinite(geodetic[:, :2]).all(axis=1).tolist()
+        has_fix = np.isfinite(geodetic[:, 0] + geodetic[:, 1]).tolist()
         if any(has_fix) and not self._fixes:
             self._fixes = self._bag.add_topic(FIX_TOPIC, "NavSatFix")
         messages = []

@@ -233,7 +233,16 @@ def test_any_message_is_read_as_rosbags_wrote_it(make, count):
         channel = Channel("", "acme/msg/Odd", "ros1" if make.ros == 1 else "cdr", definition)
         deserialize = deserializer_of(channel)
         assert plain(deserialize(data)) == plain(made)
-        assert deserialize(data[:-1]) is None and deserialize(data + bytes(4)) is None
+        assert deserialize(data[:-1]) is None and deserialize(data + bytes(12)) is None
+
+
+def test_what_rclpy_serialises_after_an_empty_array():
+    serialization = pytest.importorskip("rclpy.serialization")
+    made = pytest.importorskip("sensor_msgs.msg").JointState(name=["a"], velocity=[1.5])
+    text = HEADER + "string[] name\nfloat64[] position\nfloat64[] velocity\nfloat64[] effort"
+    deserialize = deserializer_of(Channel("", "sensor_msgs/msg/JointState", "cdr", text))
+    for made.header.frame_id in ("", "four"):
+        assert deserialize(serialization.serialize_message(made)).velocity.tolist() == [1.5]
 
 
 def test_definitions_that_would_never_end():
