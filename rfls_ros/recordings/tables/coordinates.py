@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from rfls_ros.tracking.inputs.axes import Axes, on_axes
 from rfls_ros.tracking.measurements import Batch
 
 
@@ -23,14 +24,17 @@ def from_earth_centred(batch: Batch) -> Batch:
     return replace(batch, positions=positions, covariances=covariances)
 
 
-def on_axes(batch: Batch, axes: str) -> Batch:
-    """`axes` names where our x, y and z come from, as `measurement.axes` does."""
-    order = ["xyz".index(word[-1]) for word in axes.split(",")]
-    signs = np.array([-1.0 if word[0] == "-" else 1.0 for word in axes.split(",")])
-    batch = replace(batch, positions=batch.positions[:, order] * signs)
-    if batch.covariances is not None:
-        turned = batch.covariances[:, order][:, :, order] * np.outer(signs, signs)
-        batch = replace(batch, covariances=turned)
-    if batch.orientations is not None:
-        batch = replace(batch, orientations=batch.orientations[:, [*order, 3]] * [*signs, 1])
-    return batch
+def from_axes(batch: Batch, axes: Axes) -> Batch:
+    covariances, turns = batch.covariances, batch.orientations
+    position, covariance, turn = on_axes(
+        axes,
+        batch.positions.T,
+        None if covariances is None else covariances.reshape(-1, 9).T,
+        None if turns is None else turns.T,
+    )
+    return replace(
+        batch,
+        positions=np.column_stack(position),
+        covariances=covariance and np.column_stack(covariance).reshape(-1, 3, 3),
+        orientations=turn and np.column_stack(turn),
+    )

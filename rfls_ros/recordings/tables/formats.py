@@ -141,7 +141,8 @@ FORMATS = (
         columns=_PX4
         | {"time (us)": "timestamp_sample timestamp", "status.status": "xy_valid"}
         | {f"{axis} (m)": f"{axis} position[{i}]" for i, axis in enumerate("xyz")}
-        | {f"var_{axis}": f"position_variance[{i}]" for i, axis in enumerate("xyz")},
+        | {f"var_{axis}": f"position_variance[{i}]" for i, axis in enumerate("xyz")}
+        | {f"q{axis}": f"q[{i}]" for i, axis in enumerate("wxyz")},
         axes="y,x,-z north-east-down",
         least_status=1,
     ),

@@ -12,7 +12,7 @@ import numpy as np
 from rfls_ros.errors import InputError
 from rfls_ros.parameters.values import Parameters, sensors_of
 from rfls_ros.recordings.recording import BATCH_ROWS, join_batches, take_rows
-from rfls_ros.recordings.tables.coordinates import from_earth_centred, on_axes
+from rfls_ros.recordings.tables.coordinates import from_axes, from_earth_centred
 from rfls_ros.recordings.tables.formats import open_table
 from rfls_ros.recordings.tables.numbers import AmbiguousNumberError
 from rfls_ros.recordings.tables.parser import Parsed, SourceParser
@@ -20,11 +20,11 @@ from rfls_ros.recordings.tables.sources import Source, choose_sources
 from rfls_ros.recordings.tables.stamps import TIME_UNITS
 from rfls_ros.recordings.tables.table import Log, Row, TableOptions
 from rfls_ros.text_file import TextFile
+from rfls_ros.tracking.inputs.axes import OUR_AXES
 from rfls_ros.tracking.measurements import Batch
 
 _BATCH_CELLS = 400_000
 _SAMPLE_ROWS = 1000
-_OWN_AXES = ((0, 1), (1, 1), (2, 1))
 
 
 class TableRecording:
@@ -52,13 +52,15 @@ class TableRecording:
         self.unit_is_assumed = any(parser.unit_is_assumed for parser in self._parsers)
         key = self._parsers[0].source.extras.key
         self.key_column = "" if key is None else self._table.label(key)
-        keeps_axes = options.keeps_axes or any(s.axes != _OWN_AXES for s in sensors_of(parameters))
-        self._axes, _, convention = ("" if keeps_axes else self._format.axes).partition(" ")
         self.notes = ["; ".join(filter(None, [f"read as {self._format.name}", self._table.remark]))]
         if self._table.has_columns:
             self.notes += chain.from_iterable(parser.notes() for parser in self._parsers)
-        if self._axes:
-            self.notes.append(f"axes: {self._axes}, from {convention} to Z up")
+        self._axes = None
+        keeps_axes = options.keeps_axes or any(s.axes != OUR_AXES for s in sensors_of(parameters))
+        if self._format.axes and not keeps_axes:
+            axes, _, convention = self._format.axes.partition(" ")
+            self._axes = sensors_of(Parameters({"measurement.axes": axes}))[0].axes
+            self.notes.append(f"axes: {axes}, from {convention} to Z up")
         self._warned: set[str] = set()
         self._progress = 0.0
 
@@ -146,7 +148,7 @@ class TableRecording:
         parsed = parser.parse(self._own(rows, parser.source))
         if parser.source.position.earth_centred:
             return parsed._replace(batch=from_earth_centred(parsed.batch))
-        return parsed._replace(batch=on_axes(parsed.batch, self._axes)) if self._axes else parsed
+        return parsed._replace(batch=from_axes(parsed.batch, self._axes)) if self._axes else parsed
 
     @contextmanager
     def _explaining(self, rows: list[Row]) -> Iterator[None]:

@@ -85,11 +85,12 @@ def test_px4_gps(table, names, values):
     assert (batch.kinds.tolist(), batch.keys) == ([GEODETIC, NO_FIX], None)
 
 
-def test_px4_odometry_turns_its_variances_too(table):
+def test_px4_odometry_turns_its_variances_and_orientation_too(table):
     names = [f"position{part}[{i}]" for part in ("", "_variance") for i in range(3)]
-    header = ",".join(["timestamp", "timestamp_sample", *names, "pose_frame"])
-    (one,) = read_all(table(header + "\n2000,1500,1,2,-3,4,5,6,1\n"))
+    header = ",".join(["timestamp,timestamp_sample", *names, "q[0],q[1],q[2],q[3],pose_frame"])
+    (one,) = read_all(table(header + "\n2000,1500,1,2,-3,4,5,6,1,0,0,0,1\n"), parameters=MEASURED)
     assert one[:3] == (1_500_000, [2, 1, 3], [5, 0, 0, 0, 4, 0, 0, 0, 6])
+    assert one.orientation == pytest.approx([0, 0, 0.5**0.5, 0.5**0.5])  # facing north
 
 
 def test_px4_s_invalid_position_is_no_position(table):

@@ -10,6 +10,7 @@ from rfls_ros.recordings.tables.table import Log, Row
 from rfls_ros.text_file import MAX_LINE, TextFile
 
 MAX_DEPTH = 100
+MAX_NAMES = 10_000  # of elements and attributes, each of which the parser remembers
 
 _FIELDS = ("time", "ele", "fix")
 _MAX_FIELD = 200  # characters that are kept of one
@@ -43,6 +44,10 @@ class _Points:
                 fed += len(data.encode())
                 if fed - self._parser.CurrentByteIndex > 2 * MAX_LINE:
                     self._refuse(f"a tag is longer than the limit of {MAX_LINE:,} characters")
+                if len(self._parser.intern) > MAX_NAMES:
+                    self._refuse(
+                        f"the XML has more than the limit of {MAX_NAMES:,} different names"
+                    )
                 yield from self._rows
                 self._rows.clear()
             self._parser.Parse("", True)
