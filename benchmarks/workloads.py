@@ -18,7 +18,7 @@ from rfls_ros.estimation.arrays import Floats
 from rfls_ros.tracking.kernel.checks import forget
 
 SHORT, USUAL, LONG = 2000, 20_000, 200_000
-TARGETS, SCANS, ROUNDS = 1000, 30, 5
+TARGETS, SCANS, ROUNDS = 1000, 30, 15
 
 
 def smooth(times: Floats, positions: Floats, *arguments: Any, **options: Any) -> None:

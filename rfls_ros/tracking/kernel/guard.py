@@ -54,7 +54,7 @@ class Guard:
     def _begin_look(self, samples: int) -> None:
         self._look, self._count = samples, 0
         self._total = self._longest = 0.0  # of the intervals
-        self._x = self._y = self._z = 0.0  # the sums of 1 / variance; in 2D, z repeats y
+        self._x = self._y = self._z = 0.0  # the sums of 1 / variance; z counts only in 3D
 
     def observe(self, dt: float, covariance: Sequence[float]) -> None:
         """Note one sample, and do one slice of any check that is under way."""
@@ -73,19 +73,23 @@ class Guard:
 
     def observe_many(self, dts: Floats, noise: Floats) -> None:
         """Note many samples. Only for a strict guard."""
-        if not len(dts):
-            return
-        starts = np.r_[0, self._look - self._count : len(dts) : _LOOK].astype(int)
-        information = [1 / noise[:, column] for column in (0, self._d + 1, -1)]
-        sums = [np.add.reduceat(column, starts).tolist() for column in (dts, *information)]
-        longest = np.maximum.reduceat(dts, starts).tolist()
-        counts = np.diff(starts, append=len(dts)).tolist()
-        for count, dt, total, x, y, z in zip(counts, longest, *sums, strict=True):
-            self._count += count
-            self._total, self._longest = self._total + total, max(self._longest, dt)
-            self._x, self._y, self._z = self._x + x, self._y + y, self._z + z
-            if self._count >= self._look:
-                self._end_look()
+        # One element for each look. The first was begun earlier, and the last is left unfinished.
+        starts = np.append(0, np.arange(self._look - self._count, len(dts) + 1, _LOOK))
+        columns = np.zeros((4, len(dts) + 1))
+        columns[0, :-1] = dts
+        np.divide(1, noise[:, :: self._d + 1].T, out=columns[1 : self._d + 1, :-1])
+        counts, sums = np.diff(starts, append=len(dts)), np.add.reduceat(columns, starts, axis=1)
+        longest = np.maximum.reduceat(columns[0], starts)
+        counts[0] += self._count
+        sums[:, 0] += self._total, self._x, self._y, self._z
+        longest[0] = max(longest[0], self._longest)
+        self._count, self._longest = int(counts[-1]), float(longest[-1])
+        self._total, self._x, self._y, self._z = sums[:, -1].tolist()
+        if len(starts) > 1:
+            self._look = _LOOK
+            cells = _cell(np.log, counts[:-1], longest[:-1], *sums[: self._d + 1, :-1])
+            for cell in dict.fromkeys(zip(*(levels.tolist() for levels in cells), strict=True)):
+                self._consider(cell)
 
     def has_run_away(self, V: Floats, noise: Any, weight: Any) -> Any:
         """Whether an estimate is far less certain than its own measurement, in x and y.
@@ -107,16 +111,14 @@ class Guard:
             self._use(self._ceiling, "with these stamps")
 
     def _end_look(self) -> None:
-        """Round the look's conditions to a grid, so that they seldom change, and check new ones."""
-        count, total = self._count, self._total
-        # The mean, for stamps may come in bursts; without the longest, which may be a dropout.
-        interval = max((total - self._longest or total) / (count - 1), 1e-9)
-        sums = (self._x, self._y, self._z)[: self._d]
-        conditions = Conditions(
-            _on_grid(interval, _INTERVAL_STEP),
-            tuple([_on_grid(count / information, _VARIANCE_STEP) for information in sums]),
-        )
+        sums = (self._total, self._x, self._y, self._z)[: self._d + 1]
+        cell = _cell(math.log, self._count, self._longest, *sums)
         self._begin_look(_LOOK)
+        self._consider(cell)
+
+    def _consider(self, cell: Sequence[float]) -> None:
+        variances = [math.exp(level * _VARIANCE_STEP) for level in cell[1:]]
+        conditions = Conditions(math.exp(cell[0] * _INTERVAL_STEP), tuple(variances))
         if conditions != self._conditions and not self._busy:
             self._conditions, self._busy = conditions, True
             if self._strict:
@@ -181,5 +183,13 @@ class Guard:
         return f"at {1 / interval:.3g} Hz and a variance of {max(variances):.2g} m²"
 
 
-def _on_grid(value: float, step: float) -> float:
-    return math.exp(round(math.log(value) / step) * step)
+def _cell(log: Any, count: Any, longest: Any, total: Any, *information: Any) -> list[Any]:
+    """A look's mean interval and variances, on a logarithmic grid so that they seldom change.
+
+    The arguments are numbers, or arrays with one element for each look.
+    """
+    # The mean, for stamps may come in bursts; without the longest, which may be a dropout.
+    interval = (total - longest * (total > longest)) / (count - 1) + 1e-9
+    levels = [log(interval) / _INTERVAL_STEP]
+    levels += [log(count / axis) / _VARIANCE_STEP for axis in information]
+    return [(level + 0.5) // 1 for level in levels]
