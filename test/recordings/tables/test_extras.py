@@ -47,14 +47,14 @@ def test_an_empty_deviation_is_absent_and_a_negative_one_is_unusable(table):
 
 
 def test_poor_first_fixes_do_not_make_a_walker_run(table, tmp_path):
-    first = "0.01,46.99978,8,30\n0.06,46.99978,8,55\n0.5,46.99979,8,26\n"
-    walk = "".join(f"{i + 0.2},{47 + i * 1.3e-5},8,3.5\n" for i in range(1, 40))
+    first = "0.01,46.99978,8,30\n0.06,46.99978,8,55\n0.5,46.99979,8,26\n1.2,47.00002,8,14\n"
+    walk = "".join(f"{i + 0.2},{47.00001 + i * 1.3e-5},8,3.5\n" for i in range(2, 40))
     output = tmp_path / "out.csv"
     assert (
         main(["smooth", str(table("t,lat,lon,accuracy\n" + first + walk)), "-o", str(output)]) == 0
     )
     estimates = np.genfromtxt(output, delimiter=",", names=True)
-    assert np.hypot(estimates["vx"], estimates["vy"]).max() < 6
+    assert np.hypot(estimates["vx"], estimates["vy"]).max() < 3.5
 
 
 @pytest.mark.parametrize(

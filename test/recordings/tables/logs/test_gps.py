@@ -49,7 +49,7 @@ def test_a_cut_off_gpx_keeps_its_whole_points(table):
         ("<gpx", '<!DOCTYPE gpx [<!ENTITY a SYSTEM "other.txt">]><gpx', "entities"),
         ("<trk>", "<a>" * 101, "100 levels"),
         ("<trk>", '<trk name="' + "a" * 2_200_000, "longer than the limit"),
-        ("<trk>", "".join(f"<a{i}/>" for i in range(10_001)), "different names"),
+        ("<trk>", "".join(f"<a{i}/>" for i in range(10_001)) + "<trk>", "different names"),
         ("</ele>", "</elevation>", "line 3: the XML is broken"),
         ("trkpt", "rtept", "no track points"),
         ("time>", "name>", "has no time"),
