@@ -50,15 +50,7 @@ def _poses(width: int) -> Callable[[Table], bool]:
 
     def test(table: Table) -> bool:
         if table.names and (table.delimiter != " " or Header(table.names).positions):
-            return [*map(key_of, table.names[1:])] == [
-                "tx",
-                "ty",
-                "tz",
-                "qx",
-                "qy",
-                "qz",
-                "qw",
-            ] and width == 8
+            return False
         cells = table.first_row
         values, failed = parse_numbers(cells, "." if "." in "".join(cells) else ",")
         return len(values) == width and not failed and abs(math.hypot(*values[-4:]) - 1) < 0.01
@@ -168,6 +160,9 @@ FORMATS = (
     Format("PlotJuggler", r"(?i)\A\s*\"?__time\b", has_units=True, sparse=True),
     Format("EuRoC", test=_has("p_RS_R_x[m]")),
     Format(
+        "TUM", test=_has("tx", "ty", "tz", "qx", "qy", "qz", "qw"), time_unit="s", has_units=True
+    ),
+    Format(
         "TUM",
         test=_poses(8),
         columns=_numbered("time x y z qx qy qz qw"),
@@ -187,10 +182,10 @@ def open_table(file: TextFile, by_columns: bool) -> tuple[Table, Format]:
     if tested := next((f for f in FORMATS if f.test and f.test(table)), None):
         known, table = tested, tested.read(file) if tested.read and not by_columns else table
     if by_columns:
-        if known.axes or known.read in (mocap.read_vicon, rtklib.read_rtklib):
+        if known.read or known.axes:
             warnings.warn(
-                f"{file.path} is read as a plain table: without --columns, its units, times and "
-                f"axes would be those of {known.name}",
+                f"{file.path} looks like {known.name}, but --columns reads it as a plain table, "
+                "without that format's times, units and axes",
                 stacklevel=2,
             )
         return table, PLAIN._replace(has_units=known.has_units)

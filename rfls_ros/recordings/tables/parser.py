@@ -4,6 +4,7 @@ import math
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,17 +12,17 @@ import numpy as np
 from rfls_ros.estimation.arrays import Floats
 from rfls_ros.recordings.recording import take_rows
 from rfls_ros.recordings.tables.clock import ClockReader
-from rfls_ros.recordings.tables.extras import Entry
+from rfls_ros.recordings.tables.extras import Extras
 from rfls_ros.recordings.tables.formats import Format
-from rfls_ros.recordings.tables.names import ANGLES, LENGTHS, metres_in, read_name
+from rfls_ros.recordings.tables.names import ANGLES, LENGTHS, read_name
 from rfls_ros.recordings.tables.numbers import decimal_mark, is_number, parse_numbers
 from rfls_ros.recordings.tables.sources import Source
 from rfls_ros.recordings.tables.table import Row, Table, TableOptions
+from rfls_ros.recordings.tables.uncertainty import covariance_columns, metres_of
 from rfls_ros.recordings.tables.writer import FORMULA
 from rfls_ros.tracking.measurements import CARTESIAN, GEODETIC, NO_FIX, Batch
 
 _MOST_TAKING_TURNS = 100  # targets with a stamp for each row; more ids are a counter that wraps
-_LARGEST_WHOLE_DEVIATION = 50  # above it, hAcc is in millimetres and eph is a scaled dilution
 
 
 class Parsed(NamedTuple):
@@ -43,7 +44,8 @@ class SourceParser:
         self._warned_of_z = False
         position, extras = source.position, source.extras
         clocks = [clock for clock in (source.stamp, source.received) if clock]
-        numeric = [*position.columns, *(entry.column for entry in extras.covariance if entry)]
+        numeric = [*position.columns, *extras.covariance]
+        numeric += [entry.column for entry in extras.deviations if entry]
         numeric += [column for clock in clocks for column in clock.columns]
         self._marks = _marks({c: _cells(sample[:300], c) for c in numeric}, table.delimiter)
         self._clocks = [
@@ -61,16 +63,7 @@ class SourceParser:
         self._units = stated[:angles] + [options.length_unit or unit for unit in stated[angles:]]
         self._factors = [self._factor(axis) for axis in range(len(stated))]
         self.unit_is_assumed = not (angles or known.has_units or self._units[0])
-        self._scales = [entry and self._scale(entry, sample) for entry in extras.covariance]
-        if 0 in self._scales[:8]:
-            extras = extras._replace(covariance=())
-        if (
-            extras.key is not None
-            and extras.key_may_count
-            and self._counts_rows(extras.key, sample)
-        ):
-            extras = extras._replace(key=None)
-        self.source = replace(source, extras=extras)
+        self.source = replace(source, extras=self._confirmed(extras, sample))
         if angles and not (self._units[0] or known.has_units):
             self._warn_of_radians(sample)
 
@@ -82,20 +75,15 @@ class SourceParser:
             unit or ("deg" if position.geodetic and i < 2 else "m")
             for i, unit in enumerate(self._units)
         ]
-        kind = (
-            "GPS position"
-            if position.geodetic
-            else "ECEF position"
-            if position.earth_centred
-            else "position"
-        )
+        kind = "GPS " * position.geodetic + "ECEF " * position.earth_centred + "position"
         assumed = " (assumed; see --length-unit)" * self.unit_is_assumed
         lines = [
             f"time: {label(*source.stamp.columns)}, {self._clocks[0].meaning}",
             f"{kind}: {label(*position.columns)}, in {' and '.join(dict.fromkeys(units))}{assumed}",
         ]
+        deviations = (entry.column for place, entry, _ in self._deviations if place % 4 == 0)
         others = {
-            "uncertainty": list(dict.fromkeys(e.column for e in extras.covariance[::4] if e)),
+            "uncertainty": [*extras.covariance[::4], *dict.fromkeys(deviations)],
             "orientation": list(extras.orientation),
             "target": [] if extras.key is None else [extras.key],
             "score": [] if extras.score is None else [extras.score],
@@ -135,7 +123,12 @@ class SourceParser:
 
     def _extras(self, rows: list[Row]) -> dict[str, Any]:
         extras = self.source.extras
-        columns = self._covariances(rows) if extras.covariance else {}
+        columns: dict[str, Any] = {}
+        if extras.covariance:
+            entries = [self._numbers(rows, column) for column in extras.covariance]
+            columns["covariances"] = np.column_stack(entries).reshape(-1, 3, 3)
+        elif extras.deviations:
+            columns = covariance_columns(self._deviations, partial(self._numbers, rows))
         if extras.frame is not None:
             columns["frames"] = _texts(rows, extras.frame)
         if extras.key is not None:
@@ -153,24 +146,6 @@ class SourceParser:
                 columns["kinds"][statuses < self._format.least_status] = NO_FIX
         return columns
 
-    def _covariances(self, rows: list[Row]) -> dict[str, Any]:
-        """A row with empty deviations has no covariance. Without one for z, x's serves."""
-        extras = self.source.extras
-        numbers = {e.column: self._numbers(rows, e.column) for e in set(extras.covariance) if e}
-        entries = np.tile([*[0.0] * 8, np.nan], (len(rows), 1))
-        for index, (entry, scale) in enumerate(zip(extras.covariance, self._scales, strict=True)):
-            if entry and scale:
-                values = numbers[entry.column]
-                entries[:, index] = scale**2 * values * (abs(values) if entry.is_root else 1)
-        columns = {"covariances": entries.reshape(-1, 3, 3)}
-        if not extras.from_deviations:
-            return columns
-        entries[:, 8] = np.where(np.isnan(entries[:, 8]), entries[:, 0], entries[:, 8])
-        given = ~np.isnan(entries[:, 0])
-        if not given.any():
-            return {}
-        return columns if given.all() else {**columns, "has_covariance": given.tolist()}
-
     def _numbers(self, rows: list[Row], column: int) -> Floats:
         mark = self._marks.get(column) or self._marks[self.source.position.columns[0]] or ","
         return parse_numbers(_cells(rows, column), mark)[0]
@@ -187,18 +162,24 @@ class SourceParser:
                 self._warn(f": the unit of {label} is unknown, and is taken to be {assumed}")
         return factors.get(unit, 1.0)
 
-    def _scale(self, entry: Entry, sample: list[Row]) -> float:
-        """Metres in the entry's unit, by default the position's; 0 where that is no length."""
-        if not self.source.extras.from_deviations:
-            return 1.0
-        name = read_name(self._table.names[entry.column])
-        if unit := name.unit.rstrip("^2" * (not entry.is_root)):
-            return metres_in(unit)
-        values = self._numbers(sample, entry.column)
-        is_scaled = (values % 1 == 0).all() and (values > _LARGEST_WHOLE_DEVIATION).any()
-        if name.key in ("hacc", "eph") and is_scaled:
-            return 0.0
-        return 1.0 if self.source.position.geodetic else self._factors[0]
+    def _confirmed(self, extras: Extras, sample: list[Row]) -> Extras:
+        """Settle the deviations' units, and drop the columns that are not what they seemed."""
+        usual = 1.0 if self.source.position.geodetic else self._factors[0]
+        self._deviations = []
+        for place, entry in enumerate(extras.deviations):
+            if entry:
+                name, values = self._table.names[entry.column], self._numbers(sample, entry.column)
+                if metres := metres_of(entry, name, values, usual):
+                    self._deviations.append((place, entry, metres))
+        if not {0, 4} <= {place for place, _, _ in self._deviations}:  # x and y
+            self._deviations, extras = [], extras._replace(deviations=())
+        if (
+            extras.key is not None
+            and extras.key_may_count
+            and self._counts_rows(extras.key, sample)
+        ):
+            return extras._replace(key=None)
+        return extras
 
     def _counts_rows(self, column: int, sample: list[Row]) -> bool:
         """A target's id comes again at a later time; a row's or a scan's number does not."""

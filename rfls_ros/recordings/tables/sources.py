@@ -31,7 +31,7 @@ class Source:
             return "NavSatFix"
         if self.extras.key is not None:
             return "Odometry"
-        if self.extras.covariance:
+        if self.extras.covariance or self.extras.deviations:
             return "PoseWithCovarianceStamped"
         return "PoseStamped" if self.extras.orientation else "PointStamped"
 
@@ -113,10 +113,12 @@ def _source(table: Table, header: Header, position: Position, rate: float | None
         received = clocks[0] if is_receive_time and clocks[0].usual else None
         return Source(topic, position, stamp, received, extras)
     if not clocks:
+        is_as_written = not isinstance(table, Log) and table.names == table.labels
         raise OptionError(
             f"{table.file.path} has no column named as a time: if its rows or frames come at a "
             "steady rate, add --sample-rate HZ"
-            + ("" if isinstance(table, Log) else f"; otherwise:{_choices(header, [], [position])}")
+            + f"; otherwise:{_choices(header, [], [position])}"
+            * is_as_written
         )
     if len(clocks) > 1:
         choices = _choices(header, clocks, [position])
@@ -139,8 +141,8 @@ def _frames(table: Table, header: Header, rate: float) -> Clock:
 
 def _extras(table: Table, header: Header, topic: str) -> Extras:
     extras = find_extras(header, topic)
-    if extras.from_deviations and sum(position.certain for position in header.positions) > 1:
-        extras = extras._replace(covariance=())  # nothing says whose they are
+    if extras.deviations and sum(position.certain for position in header.positions) > 1:
+        extras = extras._replace(deviations=())  # nothing says whose they are
     if extras.frame is None or header.names[extras.frame].key != "frameid":
         return extras
     # Outside ROS, a frame_id that holds a number counts the frames of a video.

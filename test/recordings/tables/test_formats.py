@@ -63,7 +63,7 @@ def test_axes_that_the_user_gives_replace_the_format_s(table, tmp_path):
 
 
 def test_columns_read_a_known_format_as_it_is_with_a_warning(table):
-    with pytest.warns(UserWarning, match="plain table.*Motive"):
+    with pytest.warns(UserWarning, match="Motive.*plain table"):
         batch = read_all(table(samples.motive(3)), columns=["2", "7", "8", "9"])
     assert batch.positions[0].tolist() == [1000, 3000, -2000]
 
@@ -96,6 +96,11 @@ def test_px4_odometry_turns_its_variances_and_orientation_too(table):
 def test_px4_s_invalid_position_is_no_position(table):
     batch = read_all(table(samples.px4_local(2).replace(",1\n", ",0\n", 1)))
     assert batch.kinds[0] == NO_FIX and np.isnan(batch.positions[:, 0]).tolist() == [True, False]
+
+
+def test_a_tum_header_may_state_its_unit(table):
+    text = "# time[ms] tx ty tz qx qy qz qw\n2.5 1 2 3 0 0 0 1\n"
+    assert read_all(table(text)).stamps.tolist() == [2_500_000]
 
 
 def test_a_ulog_file_is_sent_to_its_converter(table):
