@@ -41,6 +41,11 @@ def sample_rows(make):
         "/o": message("Odometry", START, (1, 2, 3), **options),
         "/a": make.bodies("ab", [1, 2]),
     }
+    odometry = messages["/o"]
+    result = make.ObjectHypothesisWithPose(make.ObjectHypothesis("cat", 0.5), odometry.pose)
+    box = make.BoundingBox3D(odometry.pose.pose, odometry.twist.twist.linear)
+    detection = make.Detection3D(make.header, [result], box, "7")
+    messages["/d"] = make.Detection3DArray(make.header, [detection])
     rows = [row(topic, START, made, make.store, make.ros) for topic, made in messages.items()]
     return [*rows, tf_row(START, edges, **options)]
 
