@@ -8,7 +8,6 @@ from rfls_ros.parameters.values import (
     Parameters,
     is_structural,
     learnt_names,
-    maneuver_variance,
     sensors_of,
 )
 from rfls_ros.tracking.counters import Counters
@@ -24,11 +23,12 @@ from rfls_ros.tracking.inputs.zero_stamps import ZeroStamps
 from rfls_ros.tracking.kernel.kernel import make_kernel
 from rfls_ros.tracking.measurements import EMPTY, Batch, Measurement, Samples, Transform
 from rfls_ros.tracking.outputs.learnt import typical_values
-from rfls_ros.tracking.outputs.orientation import Orientations
-from rfls_ros.tracking.outputs.prediction import predict
+from rfls_ros.tracking.outputs.orientation import Orientations, is_oriented
+from rfls_ros.tracking.outputs.prediction import predicted
 from rfls_ros.tracking.stage import SHORTEST_RUN, Stage
 from rfls_ros.tracking.targets.association.associator import Associator, make_matcher
 from rfls_ros.tracking.targets.roster import Roster
+from rfls_ros.tracking.targets.runs import BulkRoster
 from rfls_ros.tracking.targets.target import Target
 from rfls_ros.tracking.track import State, Track, gather, join_tracks
 
@@ -56,15 +56,15 @@ class Pipeline:
         *,
         strict: bool = False,
         max_stamp: int = MAX_STAMP,
+        tap: Stage | None = None,
     ) -> None:
         check_engine(parameters)
-        self.parameters, self.strict = parameters, strict
+        self.parameters, self.strict, self._tap = parameters, strict, tap
         self.counters = Counters(warn)
         self.on_step: Callable[[str], None] | None = None
         self.on_scan: Callable[[int, list[State]], None] | None = None
         self._buffer = TransformBuffer()
         self._learnt: dict[str, Any] = {}
-        self._abandoned: list[tuple[LocalFrame, int]] = []  # origins, and the estimates until then
         self._intake = Intake(parameters, self.counters, max_stamp)
         self._start_anew()
 
@@ -73,17 +73,15 @@ class Pipeline:
         parameters, counters = self.parameters, self.counters
         scans, several = parameters["targets.associate"], len(sensors_of(parameters)) > 1
         seeks_origin = not (self.local_frame or several or self.keyed)
-        moving, oriented = (
-            parameters["transforms.enabled"],
-            parameters["outputs.orientation"] != "none",
-        )
+        moving, oriented = parameters["transforms.enabled"], is_oriented(parameters)
+        roster = BulkRoster if self.strict else Roster
         self._intake.frames.forget()
         self._origin_check = OriginCheck(parameters, self._abandon_origin) if seeks_origin else None
         self._transformer = Transformer(parameters, counters, self._buffer) if moving else None
         self._owners: Associator | Roster = (
             Associator(parameters, counters, self._stepped, self._scanned, strict=self.strict)
             if scans
-            else Roster(parameters, counters, self._stepped, strict=self.strict)
+            else roster(parameters, counters, self._stepped, strict=self.strict)
         )
         self._latest_orientations = Orientations(parameters) if oriented else None
         self._scan_orientations = Orientations(parameters) if oriented else None
@@ -95,6 +93,7 @@ class Pipeline:
             None if scans else Dropouts(parameters, counters),  # notices a lost target
             self._transformer,  # brings it into the track's frame
             Merger(parameters) if several else None,  # puts the sensors in stamp order
+            self._tap,  # lets tuning see what the targets get
             self._owners,  # finds its target, and smooths it into that track
             Orientations(parameters) if oriented else None,  # completes the estimate
         ]
@@ -191,9 +190,8 @@ class Pipeline:
         """Change parameters; returns the flush, if they are structural."""
         if not is_structural(self.parameters, parameters):
             self.parameters = parameters
-            for stage in filter(
-                None, [*self._stages, self._latest_orientations, self._scan_orientations]
-            ):
+            others = self._latest_orientations, self._scan_orientations
+            for stage in filter(None, [*self._stages, *others]):
                 stage.configure(parameters)
             return []
         check_engine(parameters)
@@ -253,14 +251,12 @@ class Pipeline:
 
     def predicted(self, now: int) -> list[State]:
         """Each target's latest estimate carried to `now`, unless that is too far."""
-        parameters, states = self.parameters, []
-        for key, target in self.targets.items():
-            state = self.latest(key)
-            if state and abs(now - state.stamp) <= parameters["outputs.max_prediction"] * 1e9:
-                learnt: Any = target.learnt().get("model.maneuver_variance")
-                variance = learnt or maneuver_variance(parameters)
-                states.append(predict(state, now, parameters["model.alpha"], variance))
-        return states
+        states = ((self.latest(key), target) for key, target in self.targets.items())
+        return [
+            ahead
+            for state, target in states
+            if (ahead := state and predicted(state, target, now, self.parameters))
+        ]
 
     def learnt(self) -> dict[str, Any]:
         """The present values of the parameters that are `auto`, or those at the last flush."""
@@ -275,12 +271,8 @@ class Pipeline:
 
     def label(self, track: Track) -> Track:
         """Add to the newest estimates the frames, the counts and any latitude and longitude."""
-        geodetic = None
-        if self.local_frame:
-            geodetic = self.local_frame.to_geodetic(track.positions, track.measurements)
-            for old, until in reversed(self._abandoned):
-                rows = slice(max(until - self.counters.counts["estimates"] + len(track), 0))
-                geodetic[rows] = old.to_geodetic(track.positions[rows], track.measurements[rows])
+        local = self.local_frame
+        geodetic = local.places_of(track, self.counters.counts["estimates"]) if local else None
         return replace(
             track, frame=self.frame, fix_frame=self.fix_frame, geodetic=geodetic, counts=self.counts
         )
@@ -290,9 +282,7 @@ class Pipeline:
         self.counters.report("false_origin", count=self._owners.pending)
         assert isinstance(self._owners, Roster)  # several targets have no origin check
         self._owners.discard()
-        if self.local_frame:
-            self._abandoned.append((self.local_frame, self.counters.counts["estimates"]))
-        self._intake.local_frame = None
+        self._intake.abandon_origin()
 
     def _scanned(self, stamp: int, states: list[State]) -> None:
         if self.on_scan:

@@ -6,15 +6,19 @@ from typing import Any
 import numpy as np
 
 from rfls_ros.estimation.arrays import Floats
+from rfls_ros.tracking.track import Track
 
 
 class LocalFrame:
     """The plane that touches the ellipsoid at `origin`: latitude, longitude and altitude."""
 
-    def __init__(self, origin: Sequence[float]) -> None:
+    def __init__(
+        self, origin: Sequence[float], replaces: "tuple[LocalFrame, int] | None" = None
+    ) -> None:
+        """`replaces` is an abandoned frame, and how many estimates had come out by its end."""
         import pymap3d  # only GPS needs it
 
-        self._library = pymap3d
+        self._library, self._replaces = pymap3d, replaces
         self._has_altitude = len(origin) > 2 and bool(np.isfinite(origin[2]))
         altitude = origin[2] if self._has_altitude else 0.0
         self.origin = (float(origin[0]), float(origin[1]), float(altitude))
@@ -32,6 +36,16 @@ class LocalFrame:
         altitude = np.where(known, altitude, self.origin[2])[()]
         east, north, up = self._library.geodetic2enu(latitude, longitude, altitude, *self.origin)
         return np.array([east, north, np.where(known, up, np.nan)]).T
+
+    def places_of(self, track: Track, total: int) -> Floats:
+        """`to_geodetic` for the last of `total` estimates, each from its own origin."""
+        places = self.to_geodetic(track.positions, track.measurements)
+        replaces = self._replaces
+        while replaces:
+            (old, until), replaces = replaces, replaces[0]._replaces
+            rows = slice(max(until - total + len(track), 0))
+            places[rows] = old.to_geodetic(track.positions[rows], track.measurements[rows])
+        return places
 
     def to_geodetic(self, positions: Floats, measurements: Floats) -> Floats:
         """Convert N estimates. In 2D they take their measurement's height above the plane.

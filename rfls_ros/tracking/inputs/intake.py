@@ -39,6 +39,7 @@ class Intake(Stage):
         self._counters, self._max_stamp = counters, max_stamp
         self._origin: object = FIRST
         self._has_fix = False
+        self._abandoned: tuple[LocalFrame, int] | None = None
         self._keys: dict[int, str] = {}  # by sensor, the first that it named
         self.key_source = "the input"
         self.has_mixed_keys = False  # several targets' measurements go into one track
@@ -61,6 +62,12 @@ class Intake(Stage):
             self._origin = origin = parameters["gps.origin"]
             self.local_frame = None if origin == FIRST else LocalFrame(origin)
             self._has_fix = False
+
+    def abandon_origin(self) -> None:
+        """Let the next fix be the origin."""
+        if self.local_frame:
+            self._abandoned = self.local_frame, self._counters.counts["estimates"]
+        self.local_frame = None
 
     def push(self, item: Measurement | Scan) -> list[Any]:
         if isinstance(item, Measurement):
@@ -111,7 +118,7 @@ class Intake(Stage):
         return [Sample(stamp, position, noise, received, key, index, stated, score, moving)]
 
     def _to_local(self, fix: Sequence[float]) -> list[float]:
-        self.local_frame = self.local_frame or LocalFrame(fix)
+        self.local_frame = self.local_frame or LocalFrame(fix, self._abandoned)
         position: list[float] = self.local_frame.to_local(*fix).tolist()
         if not self._has_fix and (distance := hypot(*filter(isfinite, position))) > _FAR_ORIGIN:
             self._counters.report("far_origin", f"{distance / 1e3:.0f} km")

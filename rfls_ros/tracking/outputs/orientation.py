@@ -47,6 +47,10 @@ class Orientations(Stage):
         return [oriented(state._replace(measurement=state.measurement[:3]), held.quaternion)]
 
 
+def is_oriented(parameters: Parameters) -> bool:
+    return bool(parameters["outputs.orientation"] != "none")
+
+
 def oriented(state: State, quaternion: Sequence[float]) -> State:
     result = OrientedState(*state)
     result.quaternion = quaternion

@@ -1,16 +1,26 @@
 """An estimate carried forward in time by the motion model."""
 
+from typing import Any
+
 import numpy as np
 
+from rfls_ros.parameters.values import Parameters, maneuver_variance
 from rfls_ros.tracking.kernel.singer import discretize
 from rfls_ros.tracking.outputs.orientation import oriented
+from rfls_ros.tracking.targets.target import Target
 from rfls_ros.tracking.track import State
 
 
-def predict(state: State, stamp: int, alpha: float, maneuver_variance: float) -> State:
-    """A state from a clock that runs slightly ahead is carried back, with no noise added."""
-    order, dt = state.order, (stamp - state.stamp) / 1e9
-    A, Q = discretize(order, alpha, 2 * alpha * maneuver_variance, abs(dt))
+def predicted(state: State, target: Target, stamp: int, parameters: Parameters) -> State | None:
+    """None beyond `outputs.max_prediction`.
+
+    A state from a clock that runs slightly ahead is carried back, with no noise added.
+    """
+    order, dt, alpha = state.order, (stamp - state.stamp) / 1e9, parameters["model.alpha"]
+    if abs(dt) > parameters["outputs.max_prediction"]:
+        return None
+    variance: Any = target.learnt().get("model.maneuver_variance", maneuver_variance(parameters))
+    A, Q = discretize(order, alpha, 2 * alpha * variance, abs(dt))
     if dt < 0:
         A, Q = np.array([[1, dt, dt * dt / 2], [0, 1, dt], [0, 0, 1]])[:order, :order], 0 * Q
     move, noise = np.zeros((2, *state.covariance.shape))
