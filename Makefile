@@ -16,9 +16,9 @@ else
 EXTRAS := plot,$(ROS_WHEELS),$(ROS_WHEELS)-messages
 endif
 
-SOURCES := setup.py $(wildcard rfls_ros/*/*/*.pyx rfls_ros/*/*/*.hpp)
+SOURCES := setup.py $(shell find rfls_ros -name '*.pyx' -o -name '*.hpp')
 EXTRAS_test := ,test,lint
-EXTRAS_bench := ,bench
+EXTRAS_bench := ,test,bench
 
 .PHONY: demo crowd test bench
 demo: $(VENV)/.demo
@@ -39,6 +39,7 @@ test: $(VENV)/.test
 bench: $(VENV)/.bench
 	$(MESSAGES) tf2_msgs vision_msgs
 	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.workloads
 	$(BIN)/python -m benchmarks.offline
 	$(BIN)/python -m benchmarks.node
 
