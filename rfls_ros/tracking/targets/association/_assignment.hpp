@@ -9,7 +9,7 @@
 #include <functional>
 #include <vector>
 
-namespace rfls {
+namespace rfls::association {
 
 struct Edge {
   int row, column;
@@ -85,4 +85,4 @@ class Assignment {
   std::vector<std::pair<double, int>> heap_;
 };
 
-}  // namespace rfls
+}  // namespace rfls::association

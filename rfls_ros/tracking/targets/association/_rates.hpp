@@ -1,15 +1,44 @@
-// How often a target is missed and where clutter falls, learnt from the scans themselves.
+// How often a target is missed, where clutter falls and what a detector's score is worth, all
+// learnt from the scans themselves.
 #pragma once
 
+#include <cstdint>
 #include <vector>
 
-#include "_motion.hpp"
+#include "_noise.hpp"
 
-namespace rfls {
+namespace rfls::association {
 
-TUNE(kPriorWeight, 30);
-TUNE(kPriorEnd, 0.03);
-TUNE(kPriorMiss, 0.12);
+using Point = std::array<double, 3>;  // z is 0 in 2D
+using Count = std::int64_t;
+
+constexpr double kRemembered = 1000;  // the detections that a rate is learnt from
+
+inline double dot(const Point& a, const Point& b) {
+  return a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
+}
+
+inline double squared_distance(const Point& a, const Point& b) {
+  const Point step{a[0] - b[0], a[1] - b[1], a[2] - b[2]};
+  return dot(step, step);
+}
+
+// The few values with the least keys, in order.
+template <class Value, int Most>
+struct Nearest {
+  struct {
+    double key;
+    Value value;
+  } items[Most + 1];
+  int count = 0;
+
+  void offer(double key, Value value) {
+    if (count == Most && key >= items[Most - 1].key) return;
+    int i = count;
+    for (; i > 0 && items[i - 1].key > key; --i) items[i] = items[i - 1];
+    items[i] = {key, value}, count = std::min(count + 1, Most);
+  }
+};
 
 // What follows a target's detection: so many misses and another detection, or the track's end.
 // Misses come in runs, as behind an obstacle, so each length has a probability of its own.
@@ -17,25 +46,27 @@ class Gaps {
  public:
   Gaps() { refresh(); }
 
-  double log_gap(long misses) const { return log_gap_[bin(misses)]; }
-  double log_unseen(long misses) const { return log_unseen_[bin(misses)]; }  // this many, or more
+  double log_gap(Count misses) const { return log_gap_[bin(misses)]; }
+  double log_unseen(Count misses) const { return log_unseen_[bin(misses)]; }  // or more, or gone
 
   // Whether a target that was missed so often is likelier to return than to be gone.
-  bool may_return(long misses) const { return misses < 2 || log_unseen(misses) > log_even_; }
+  bool may_return(Count misses) const { return misses < 2 || log_unseen(misses) > log_even_; }
 
-  void note_gap(long misses) { note(counts_[bin(misses)]); }
-  void note_end() { note(counts_[kBins]); }
+  void note_gap(Count misses) { ++counts_[bin(misses)], ++fresh_; }
+  void note_end() { ++counts_[kBins], ++fresh_; }
 
+  // Bring the probabilities up to the counts, if those have changed much.
   void refresh() {
-    if (fresh_ < std::min(total_ / 8, 128.)) return;
-    const double kept = std::min(1., 1000 / (total_ + 1));
+    constexpr double kPriorWeight = 30, kPriorEnd = 0.03, kPriorMiss = 0.12;
+    if (fresh_ <= total_ / 4) return;
+    const double kept = std::min(1., kRemembered / (total_ + fresh_));
     for (double& count : counts_) count *= kept;
-    total_ *= kept, fresh_ = 0;
+    total_ = (total_ + fresh_) * kept, fresh_ = 0;
     const double all = total_ + kPriorWeight;
     double rest = (counts_[kBins] + kPriorWeight * kPriorEnd) / all;
     log_even_ = std::log(2 * rest);
     for (int g = kBins - 1; g >= 0; --g) {
-      const double prior = g ? kPriorMiss / (g * (g + 1)) : 1 - kPriorMiss - kPriorEnd;
+      const double prior = g ? kPriorMiss * (1 / std::sqrt(g) - 1 / std::sqrt(g + 1)) : 1 - kPriorMiss - kPriorEnd;
       const double share = (counts_[g] + kPriorWeight * prior) / all;
       log_gap_[g] = std::log(share), log_unseen_[g] = std::log(rest += share);
     }
@@ -43,14 +74,34 @@ class Gaps {
 
  private:
   static constexpr int kBins = 32;
-  static long bin(long misses) { return std::min<long>(misses, kBins - 1); }
-  void note(double& count) { ++count, ++total_, ++fresh_; }
+  static Count bin(Count misses) { return std::min<Count>(misses, kBins - 1); }
 
   double counts_[kBins + 1]{}, log_gap_[kBins], log_unseen_[kBins];
   double total_ = 0, fresh_ = 1, log_even_ = 0;
 };
 
-TUNE(kNeighbours, 4);
+// A detector's scores for clutter and for targets, as two normal distributions of one variance.
+class Scores {
+ public:
+  void note(double score, bool of_target) {
+    if (!(std::abs(score) < 1e100)) return;
+    count_[of_target] = std::min(count_[of_target] + 1, kRemembered);
+    const double step = score - mean_[of_target];
+    mean_[of_target] += step / count_[of_target];
+    variance_ += (step * (score - mean_[of_target]) - variance_) / (count_[0] + count_[1]);
+  }
+
+  // Of target to clutter. It is bounded, so a low score delays a steady track and never bars it.
+  double log_ratio(double score) const {
+    const double apart = mean_[1] - mean_[0], fewer = std::min(count_[0], count_[1]);
+    const double ratio = apart * (score - mean_[0] - apart / 2) / variance_;
+    if (!(apart > 0) || std::isnan(ratio)) return 0;
+    return std::clamp(ratio, -2., 1.) * fewer / (fewer + 10);
+  }
+
+ private:
+  double count_[2]{}, mean_[2]{}, variance_ = 0;
+};
 
 // The density of clutter at a place, from its nearest neighbours among recent clutter.
 class ClutterMap {
@@ -66,29 +117,21 @@ class ClutterMap {
     spots_.resize(kMaxSpots / 2), stride_ *= 2;
   }
 
-  // The nearest spot is left out: it may be the very target that is being judged.
-  double density(const Point& at, int dimensions) const {
-    std::pair<double, double> nearest[16];
-    const int most = kNeighbours;
-    int count = 0;
-    for (const Spot& spot : spots_) {
-      const double distance = squared_distance(spot.at, at);
-      if (count == most && distance >= nearest[count - 1].first) continue;
-      int i = count < most ? count++ : count - 1;
-      for (; i > 0 && nearest[i - 1].first > distance; --i) nearest[i] = nearest[i - 1];
-      nearest[i] = {distance, spot.weight};
-    }
-    if (count < 2) return 0;
+  // The nearest spot is left out, and all within a squared distance of `own`: they may be the very
+  // target that is being judged.
+  double density(const Point& at, double own, int dimensions) const {
+    Nearest<double, 4> nearest;
+    for (const Spot& spot : spots_)
+      if (const double square = squared_distance(spot.at, at); square > own)
+        nearest.offer(square, spot.weight);
+    if (nearest.count < 2) return 0;
     double weight = 0;
-    for (int i = 1; i < count; ++i) weight += nearest[i].second;
-    const double square = nearest[count - 1].first + 1e-30;
-    const double volume = dimensions == 2 ? square / 2 : square * std::sqrt(square) * 2 / 3;
-    return weight * stride_ / (kTwoPi * volume);
-  }
-
-  static double squared_distance(const Point& a, const Point& b) {
-    const double x = a[0] - b[0], y = a[1] - b[1], z = a[2] - b[2];
-    return x * x + y * y + z * z;
+    for (int i = 1; i < nearest.count; ++i) weight += nearest.items[i].value;
+    const auto ball = [&](double square) {
+      return kTwoPi * (dimensions == 2 ? square / 2 : square * std::sqrt(square) * 2 / 3);
+    };
+    const double outer = std::max(nearest.items[nearest.count - 1].key, 1.1 * own);
+    return weight * stride_ / (ball(outer) - ball(own));
   }
 
  private:
@@ -99,7 +142,7 @@ class ClutterMap {
   static constexpr size_t kMaxSpots = 256;
 
   std::vector<Spot> spots_;
-  long offered_ = 0, stride_ = 1;
+  Count offered_ = 0, stride_ = 1;
 };
 
-}  // namespace rfls
+}  // namespace rfls::association

@@ -1,0 +1,427 @@
+# cython: language_level=3, wraparound=False
+"""The compiled loop of association: each scan is matched, and each track's kernel takes a step."""
+
+cimport cython
+from cpython.bytes cimport PyBytes_FromStringAndSize
+from cpython.pycapsule cimport PyCapsule_GetPointer
+from libc.stdint cimport int64_t as Count
+from libcpp.deque cimport deque
+from libcpp.vector cimport vector
+
+cdef extern from "rfls_ros/tracking/targets/association/_steps.hpp" namespace "rfls":
+    cdef enum Status:
+        kQuiet, kDelivered, kJumped, kFailed
+
+    const double kInlier, kGross
+
+    cdef cppclass TrackKernel:
+        double weight, misfit
+        Status step(double, const double*, const double*, int) except +
+        Status flush_one() except +
+        double oldest(double*, double*)
+
+cdef extern from * namespace "rfls::association":
+    const int kMaxSensors, kRevisable
+    const Count kUnchanged
+
+    cdef struct Edge:
+        int row, column
+        double gain
+
+    cdef cppclass Assignment:
+        vector[int] solve(vector[Edge]&, int, int) except +
+
+    cdef cppclass Detection:
+        double position[3]
+        double variance[3]
+        double confidence
+        bint strong
+
+    cdef cppclass Node:
+        Count scan
+        int index
+
+    cdef cppclass Chain:
+        vector[Node] nodes
+        Count id, changed
+        bint present
+
+    cdef cppclass Noise:
+        void configure(double, double, bint, int)
+
+    cdef cppclass Calendar:
+        Count now
+        Count oldest()
+
+    cdef cppclass Judge:
+        Noise noise
+        Calendar calendar
+
+    cdef struct Rules:
+        int min_hits, max_count
+        double timeout, max_gap
+
+    cdef cppclass Matcher:
+        vector[Chain] chains
+        Judge judge
+        int refused
+        Matcher(int, int) except +
+        void configure(Rules&)
+        void match(double, int, vector[Detection]&) except +
+        void settle()
+
+    cdef struct Measured:
+        double position[7]
+        double noise[9]
+        int width, source
+
+    cdef cppclass Sweep:
+        Count stamp
+        vector[Measured] detections
+        int unused, refused
+
+    cdef cppclass Step:
+        Count scan, stamp
+        bint hit
+        Measured measured
+        double weight, theta
+        vector[double] estimate
+
+    void write_row(vector[double]&, Count, Step&) except +
+
+
+@cython.final
+cdef class Scene:
+    """`make_target(id)` gives each track its `Associated`. Scans are numbered from 1."""
+
+    cdef Matcher* matcher
+    cdef object make_target
+    cdef dict followers  # by id
+    cdef deque[Sweep] sweeps  # those whose detections are not all accounted for
+    cdef vector[Detection] detections
+    cdef vector[double] table
+    cdef int d, n, lag
+    cdef Count now, origin, latest
+    cdef readonly Count pending
+    cdef Count clutter, refused, failed, innovations
+    cdef double misfit
+
+    def __cinit__(self, int order, int dimensions, int lag, make_target):
+        if not (2 <= order <= 3 and 2 <= dimensions <= 3 and lag >= 1):
+            raise ValueError("a scene cannot have this shape")
+        self.d, self.n, self.lag = dimensions, order * dimensions, lag
+        self.make_target, self.followers = make_target, {}
+        self.matcher = new Matcher(dimensions, lag)
+
+    def __dealloc__(self):
+        del self.matcher
+
+    def configure(self, Rules rules, double density, double velocity, bint learns, int sensors):
+        """The last four are those of `Noise::configure`."""
+        self.matcher.configure(rules)
+        self.matcher.judge.noise.configure(density, velocity, learns, sensors)
+
+    def take(self, Count stamp, int sensor, samples, double min_score):
+        """Unless `settle` or `discard` came last, the stamp is not before the last one."""
+        if not 0 <= sensor < kMaxSensors:
+            raise ValueError("a scene has no such sensor")
+        if stamp < self.latest or not self.now:
+            self.discard()
+            self.origin = stamp
+        self.read(stamp, sensor, samples, min_score)
+        self.matcher.match((stamp - self.origin) / 1e9, sensor, self.detections)
+        self.sweeps.back().refused = self.matcher.refused
+        self.follow()
+        cdef Count oldest = self.matcher.judge.calendar.oldest()
+        if self.now - oldest + 1 < <Count>self.sweeps.size():
+            self.sweep(oldest - 1).detections.clear()
+            self.sweep(oldest - 1).detections.shrink_to_fit()
+        while <Count>self.sweeps.size() > max(self.lag, self.now - oldest + 1):
+            self.close_oldest()
+
+    def settle(self):
+        """Give out every estimate still owed. The tracks keep their ids if they are seen again."""
+        cdef Follower follower
+        cdef Count scan
+        for follower in self.followers.values():
+            follower.flush(follower.stepped, self.n)
+        for scan in range(self.now - self.sweeps.size() + 1, self.now + 1):
+            for follower in self.followers.values():
+                follower.give_out(self, scan, False)
+        while self.sweeps.size():
+            self.close_oldest()
+        self.followers = {}
+        self.matcher.settle()
+
+    def discard(self):
+        """Forget all tracks, and all that is pending."""
+        self.matcher.chains.clear()
+        self.matcher.settle()
+        self.sweeps.clear()
+        self.followers, self.pending = {}, 0
+
+    def collect(self):
+        """Since the last call: the table's bytes; the detections that were clutter, beyond
+        `max_count` or lost to rounding; and the sum and the number of the misfits."""
+        table = PyBytes_FromStringAndSize(<char*>self.table.data(), 8 * self.table.size())
+        result = table, (self.clutter, self.refused, self.failed), self.misfit, self.innovations
+        self.table.clear()
+        self.misfit = self.clutter = self.refused = self.failed = self.innovations = 0
+        return result
+
+    def targets(self):
+        """Those of all tracks, present or lost."""
+        return [(<Follower>follower).target for follower in self.followers.values()]
+
+    def present(self):
+        """Each present track's id and target, and the arguments for the target's `reach`."""
+        cdef Follower follower
+        return [follower.describe(self.d) for follower in self.followers.values()
+                if follower.present and follower.begun >= 0]
+
+    cdef Sweep* sweep(self, Count scan):
+        return &self.sweeps[self.sweeps.size() - 1 - (self.now - scan)]
+
+    cdef read(self, Count stamp, int sensor, samples, double min_score):
+        cdef Py_ssize_t i, a, count = len(samples), d = self.d
+        cdef vector[Measured] all_measured
+        cdef Measured* measured
+        cdef Detection* detection
+        all_measured.resize(count)
+        self.detections.clear()
+        self.detections.resize(count)
+        for i in range(count):
+            sample, measured, detection = samples[i], &all_measured[i], &self.detections[i]
+            position, noise = sample.position, sample.noise
+            measured.width = min(len(position), 7)
+            measured.source = 2 * sensor + <bint>sample.stated
+            for a in range(measured.width):
+                measured.position[a] = position[a]
+            for a in range(d * d):
+                measured.noise[a] = noise[a]
+            for a in range(d):
+                detection.position[a] = measured.position[a]
+                detection.variance[a] = measured.noise[a * (d + 1)]
+            detection.confidence = sample.score
+            detection.strong = not detection.confidence < min_score
+        self.sweeps.resize(self.sweeps.size() + 1)
+        self.now, self.latest, self.pending = self.now + 1, stamp, self.pending + count
+        self.sweeps.back().stamp, self.sweeps.back().unused = stamp, count
+        self.sweeps.back().detections.swap(all_measured)
+
+    cdef follow(self):
+        """Bring each track's kernel up to the newest scan, and give out what is then due."""
+        cdef dict before = self.followers
+        cdef Follower follower
+        cdef Chain* chain
+        cdef size_t i
+        self.followers = {}
+        for i in range(self.matcher.chains.size()):
+            chain = &self.matcher.chains[i]
+            if not chain.id:
+                continue
+            key = chain.id
+            follower = before.get(key)
+            if follower is None:
+                if chain.nodes.back().scan < self.matcher.judge.calendar.oldest():
+                    continue  # it has not been seen since `settle`
+                follower = Follower(chain.id, self.make_target)
+            self.followers[key] = follower
+            follower.follow(self, chain)
+            follower.give_out(self, self.now - self.lag + 1, not follower.has_output)
+            chain.changed = kUnchanged
+
+    cdef void close_oldest(self):
+        """What no track has used by now is clutter."""
+        cdef Sweep* sweep = &self.sweeps.front()
+        cdef int refused = min(sweep.refused, sweep.unused)
+        self.refused += refused
+        self.clutter += sweep.unused - refused
+        self.pending -= sweep.unused
+        self.sweeps.pop_front()
+
+
+@cython.final
+cdef class Follower:
+    """One track's steps through its kernel, which goes back to a copy when they are revised.
+
+    Steps are counted from the track's first, and `log` holds those from `forgotten` on. Of them
+    the kernel has taken `stepped` and estimated `delivered`, and `given` have been given out.
+    """
+
+    cdef object make_target, target
+    cdef TrackKernel* kernel  # the target's
+    cdef deque[Step] log
+    cdef list saved  # (stepped, delivered, begun, a copy of the kernel), the older first
+    cdef Count id, forgotten, stepped, delivered, given, saved_at
+    cdef Count begun  # the step at which the kernel was started, or -1
+    cdef Count last_hit, counted  # scans: the last with a detection, and with a step
+    cdef bint present, has_output, learns
+
+    def __cinit__(self, Count id, make_target):
+        self.id, self.make_target = id, make_target
+        self.begin_anew()
+
+    cdef begin_anew(self):
+        self.target, self.saved, self.begun = self.make_target(self.id), [], -1
+        self.stepped = self.delivered = self.saved_at = 0
+        self.learns = self.target.learns
+        self.hold_kernel()
+
+    cdef hold_kernel(self):
+        capsule = self.target.kernel.capsule()
+        self.kernel = <TrackKernel*>PyCapsule_GetPointer(capsule, b"rfls.TrackKernel")
+
+    cdef inline Step* at(self, Count index):
+        return &self.log[index - self.forgotten]
+
+    cdef inline Count end(self):
+        return self.forgotten + self.log.size()
+
+    cdef follow(self, Scene scene, Chain* chain):
+        cdef Count oldest = scene.matcher.judge.calendar.oldest(), due = scene.now - scene.lag + 1
+        cdef Count scan, first = max(min(chain.changed, scene.now), oldest)
+        cdef size_t node = chain.nodes.size()
+        cdef Step* step
+        self.present, self.last_hit = chain.present, chain.nodes.back().scan
+        self.rewind(first)
+        if not self.present and self.last_hit < due:
+            return  # it owes nothing, and rests until it is found again
+        while node and chain.nodes[node - 1].scan >= first:
+            node -= 1
+        if self.log.size():
+            first = min(first, max(self.log.back().scan + 1, due))
+        elif node < chain.nodes.size():
+            first = chain.nodes[node].scan
+        for scan in range(first, scene.now + 1):
+            self.log.resize(self.log.size() + 1)
+            step = &self.log.back()
+            step.scan, step.stamp = scan, scene.sweep(scan).stamp
+            if node < chain.nodes.size() and chain.nodes[node].scan == scan:
+                step.hit, step.measured = True, scene.sweep(scan).detections[chain.nodes[node].index]
+                node += 1
+        while self.stepped < self.end():
+            if self.stepped - self.saved_at >= kRevisable:
+                self.save()
+            self.step(scene)
+
+    cdef rewind(self, Count scan):
+        """Take back the steps from this scan on."""
+        while self.end() > self.given and self.log.back().scan >= scan:
+            self.log.pop_back()
+        if self.stepped <= self.end():
+            return
+        while self.saved and self.saved[len(self.saved) - 1][0] > self.end():
+            self.saved.pop()
+        if not self.saved:
+            assert not self.forgotten
+            return self.begin_anew()
+        self.stepped, self.delivered, self.begun, kernel = self.saved[len(self.saved) - 1]
+        self.saved_at = self.stepped
+        self.target.adopt(kernel.copy())
+        self.hold_kernel()
+
+    cdef save(self):
+        """Keep two copies, of which the older lies before every step that may be revised."""
+        self.saved.append((self.stepped, self.delivered, self.begun, self.target.kernel.copy()))
+        self.saved_at = self.stepped
+        if len(self.saved) > 2:
+            del self.saved[0]
+            while self.forgotten < min(self.given, <Count>self.saved[0][1] - 1):
+                self.log.pop_front()
+                self.forgotten += 1
+
+    cdef step(self, Scene scene):
+        cdef Step* step = self.at(self.stepped)
+        cdef Measured* measured = &step.measured
+        cdef double dt = 0, misfit = self.kernel.misfit
+        cdef bint is_new = step.scan > self.counted  # and not taken again
+        self.counted = max(self.counted, step.scan)
+        step.estimate.clear()
+        if self.begun >= 0:
+            dt = (step.stamp - self.at(self.stepped - 1).stamp) / 1e9
+            if self.learns and step.hit and is_new:
+                self.target.watch(step.stamp)
+        elif step.hit:
+            self.begun = self.stepped
+            self.target.begin(taken(step, scene.d))
+        else:
+            return self.pass_over()
+        cdef Status status = self.kernel.step(
+            dt, &measured.position[0] if step.hit else NULL, measured.noise, measured.source)
+        if status == kJumped or status == kFailed:
+            return self.restart(scene, status == kJumped, is_new)
+        if is_new and step.hit and self.stepped > self.begun:
+            scene.misfit += (self.kernel.misfit - misfit) / scene.d
+            scene.innovations += 1
+        step.weight = self.kernel.weight
+        self.stepped += 1
+        if status == kDelivered:
+            self.deliver(scene.n)
+
+    cdef pass_over(self):
+        self.stepped = self.delivered = self.stepped + 1
+        self.begun = -1
+
+    cdef restart(self, Scene scene, bint jumped, bint is_new):
+        """After a jump, the outliers still in the window were right, and begin the track anew."""
+        cdef Count first = self.stepped
+        if first == self.begun:
+            return self.pass_over()
+        while jumped and first > self.delivered and self.at(first - 1).weight < kInlier / kGross:
+            first -= 1
+        while first < self.stepped and not self.at(first).hit:
+            first += 1
+        earlier = taken(self.at(min(first, self.stepped - 1)), scene.d)
+        self.flush(first, scene.n)
+        self.target.restart(jumped, earlier, taken(self.at(self.stepped), scene.d), is_new)
+        self.stepped, self.delivered, self.begun = first, first, -1
+
+    cdef flush(self, Count stop, int n):
+        while self.delivered < stop and self.kernel.flush_one() == kDelivered:
+            self.deliver(n)
+
+    cdef deliver(self, int n):
+        cdef Step* step = self.at(self.delivered)
+        step.estimate.resize(n + n * n)
+        step.theta = self.kernel.oldest(step.estimate.data(), step.estimate.data() + n)
+        self.delivered += 1
+
+    cdef give_out(self, Scene scene, Count due, bint late_too):
+        """A miss is bridged only if a detection has followed it in time."""
+        cdef Step* step
+        while self.given < self.end() and self.at(self.given).scan <= due:
+            step = self.at(self.given)
+            self.given += 1
+            if step.hit:
+                scene.sweep(step.scan).unused -= 1
+                scene.pending -= 1
+                scene.failed += step.estimate.empty()
+            elif step.scan > self.last_hit or not (late_too or step.scan == due):
+                continue
+            if not step.estimate.empty():
+                write_row(scene.table, self.id, step[0])
+                self.has_output = True
+
+    cdef describe(self, int d):
+        cdef Step* last = &self.log.back()
+        cdef Step* oldest = self.at(self.delivered - 1) if self.delivered > self.forgotten else last
+        return self.id, self.target, taken(last, d), (last.stamp - oldest.stamp) / 1e9, oldest.theta
+
+
+cdef taken(Step* step, int d):
+    """The fields of `Taken`."""
+    position = [step.measured.position[i] for i in range(step.measured.width)]
+    noise = [step.measured.noise[i] for i in range(d * d)]
+    return step.stamp, position, noise, step.weight, step.measured.source
+
+
+def assign(edges, int rows, int columns):
+    """The heaviest matching of (row, column, gain) edges: each row's column, or -1."""
+    cdef vector[Edge] ordered
+    cdef Assignment assignment
+    for row, column, gain in sorted(edges):
+        if not (0 <= row < rows and 0 <= column < columns):
+            raise ValueError("an edge is outside the graph")
+        ordered.push_back(Edge(row, column, gain))
+    return assignment.solve(ordered, rows, columns)
