@@ -8,21 +8,21 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import IO
 
-import numpy as np
 import rclpy
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
 
 from rfls_ros.errors import InputError
-from rfls_ros.estimation.arrays import Floats
 from rfls_ros.ros.runtime import ros_session
 from rfls_ros.ros.sandbox.processes import private_network, running
 
 _PATIENCE = 60.0  # seconds
 
 
-def replay(recording: Path, parameter_file: Path, count: int, rate: float) -> Floats:
-    """Return the x and y of the first `count` messages on `~/smoothed`."""
+def replay(
+    recording: Path, parameter_file: Path, count: int, rate: float
+) -> list[tuple[int, str, tuple[float, float]]]:
+    """The stamp, the child frame, and x and y of the first `count` on `~/smoothed`."""
     os.environ.update(private_network())
     namespace = f"/rfls_{os.getpid()}"
     topic, placed = f"{namespace}/rfls_tracker/smoothed", ("--ros-args", "-r", f"__ns:={namespace}")
@@ -39,7 +39,12 @@ def replay(recording: Path, parameter_file: Path, count: int, rate: float) -> Fl
         words = "play", recording.absolute(), "--rate", str(rate), "--tracker", *placed
         player = stack.enter_context(running("rfls_ros.cli", *words, log=log))
         _spin(node, lambda: len(messages) >= count, lambda: tracker.poll() or player.poll(), log)
-    return np.array([(m.pose.pose.position.x, m.pose.pose.position.y) for m in messages])
+    return [_row(message) for message in messages]
+
+
+def _row(message: Odometry) -> tuple[int, str, tuple[float, float]]:
+    stamp, position = message.header.stamp, message.pose.pose.position
+    return stamp.sec * 10**9 + stamp.nanosec, message.child_frame_id, (position.x, position.y)
 
 
 def _spin(node: Node, done: Callable[[], bool], failed: Callable[[], object], log: IO[str]) -> None:

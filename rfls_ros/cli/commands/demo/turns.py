@@ -1,16 +1,12 @@
-"""`rfls demo`: a simulated target that manoeuvres far more than its model allows."""
+"""A simulated target that manoeuvres far more than its model allows."""
 
-import argparse
-import importlib.util
-import itertools
 from pathlib import Path
 
 import numpy as np
 
 from rfls_ros.analysis.scoring import rmse
-from rfls_ros.errors import InputError
+from rfls_ros.cli.commands.demo.common import save_plot, through_node
 from rfls_ros.estimation.arrays import Floats
-from rfls_ros.parameters.file import format_parameter_file
 from rfls_ros.parameters.values import Parameters
 from rfls_ros.recordings.writer import write_measurements
 from rfls_ros.tracking.kernel.singer import noise_density
@@ -23,54 +19,26 @@ _START = 1_700_000_000 * 10**9
 _PLAYBACK = 5.0
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "-o", "--output", type=Path, metavar="DIR", help="a new folder (default rfls_demo)"
-    )
-
-
-def run(arguments: argparse.Namespace) -> None:
-    folder = _new_folder(arguments.output)
+def show(folder: Path) -> None:
     times, truth = _path()
     measured = truth + np.random.default_rng(0).normal(0, _NOISE, truth.shape)
     stamps = _START + np.rint(times * 1e9).astype(np.int64)
-    bag, parameter_file = folder / "bag", folder / "params.yaml"
-    write_measurements(bag, {"/position": (stamps, measured)})
+    write_measurements(folder / "bag", {"/position": (stamps, measured)})
     write_measurements(folder / "truth.csv", {"/truth": (stamps, truth)})
-    parameter_file.write_text(format_parameter_file(_PARAMETERS), encoding="utf-8")
     print(
         f"Simulated data: a target at {_SPEED:g} m/s that makes sharp turns, measured at "
         f"{_RATE} Hz with {_NOISE:g} m of noise.\nThe model mismatch: both smoothers are told "
         f"that it hardly manoeuvres (q = {noise_density(_PARAMETERS):g} m²/s³).",
         flush=True,
     )
-    if importlib.util.find_spec("rclpy"):
-        from rfls_ros.ros.sandbox.replay import replay
-
-        print(f"Playing {bag} over DDS to the tracker node, in its own process...", flush=True)
-        robust = replay(bag, parameter_file, len(times), _PLAYBACK)
-    else:
-        print("ROS 2 is not installed, so the node's tracker runs in this process, without DDS.")
-        robust = smooth(times, measured, _PARAMETERS).positions
+    rows = through_node(folder, _PARAMETERS, smooth(times, measured, _PARAMETERS), _PLAYBACK)
+    robust = np.array([position for _, _, position in rows])
     standard = smooth(times, measured, _PARAMETERS.updated({"tolerance": 0})).positions
     estimates = {"raw": measured, "standard": standard, "robust": robust}
     print(f"RMSE against the truth in metres, over {len(robust)} estimates:")
     for name, positions in estimates.items():
         print(f"  {name:9}{rmse(positions, truth):.3f}")
-    if importlib.util.find_spec("matplotlib"):
-        _plot(folder / "demo.png", times, truth, estimates)
-        print(f"Saved the plot as {folder / 'demo.png'}")
-    else:
-        print("No plot was saved: that needs matplotlib.")
-
-
-def _new_folder(given: Path | None) -> Path:
-    if given and given.exists() and any(given.iterdir()):
-        raise InputError(f"{given} is not empty: name a new folder")
-    names = (Path(f"rfls_demo{n if n > 1 else ''}") for n in itertools.count(1))
-    folder = given or next(name for name in names if not name.exists())
-    folder.mkdir(parents=True, exist_ok=True)
-    return folder
+    save_plot(folder / "demo.png", lambda path: _plot(path, times, truth, estimates))
 
 
 def _path() -> tuple[Floats, Floats]:
