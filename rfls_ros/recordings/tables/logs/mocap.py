@@ -26,7 +26,7 @@ def read_motive(file: TextFile) -> Log:
     settings = [key_of(cell) for _, cells in top[:1] for cell in cells]
     unit = dict(pairwise(settings)).get("lengthunits", "")
     rows = [cells for _, cells in top[1 : end + 1]]
-    columns = list(zip_longest(*rows, fillvalue=""))[2:] if end > 3 else []
+    columns = list(zip_longest(*rows, fillvalue=""))[2:] if end > 3 and rows[-1][2:] else []
     kinds = {key_of(column[0]) for column in columns}
     offered = next((kind for kind in _MOTIVE_KINDS if kind in kinds), None)
     names = [f"Time ({read_name(rows[-1][1]).unit or 's'})"] if columns else []
