@@ -90,9 +90,10 @@ def test_a_vicon_export_that_states_no_rate_asks_for_it(table):
             "Format Version,1.23,Take Name,a\n\n,Type\n,Name\n,ID\n,\nFrame,Time\n0,0.0\n",
             "Motive export without",
         ),
+        (MOTIVE.replace("Frame,Time,X,Y,Z,X,Y,Z", "Frame"), "Motive export without"),
         (NEXUS.partition("Trajectories")[0], "Vicon export without"),
     ],
-    ids=range(2),
+    ids=range(3),
 )
 def test_an_export_without_positions_is_named(table, text, fault):
     with pytest.raises(InputError, match=fault):
