@@ -49,7 +49,7 @@ def live(minutes: float) -> None:
 
     times, positions = jittered_track(100 * _PASS)
     rows = list(zip(times.tolist(), positions.tolist(), strict=True))
-    rows[500:500] = [rows[499], rows[100], (1e6, [0.0, 0.0]), (rows[500][0], [np.nan, 0.0])]
+    rows[500:500] = [rows[499], rows[100], (1e6, [1.0, 1.0]), (rows[500][0], [np.nan, 0.0])]
     with probing(parameters=_AUTO) as probe:
         for _ in _passes(probe, minutes):
             probe.advertise({"/position": "PointStamped"})
@@ -104,7 +104,7 @@ def _passes(probe: "Probe", minutes: float) -> Iterator[None]:
 
 def _account(probe: "Probe") -> None:
     probe.finish()
-    events = {name: n for name in CAUSES if (n := probe.count(name))}
+    events = {name: n for name in ("received", "estimates", *CAUSES) if (n := probe.count(name))}
     used = probe.heard["smoothed"] - probe.count("bridged")
     missing = probe.sent - used - probe.count(*DROPS)
     print(f"sent {probe.sent}, heard {dict(probe.heard)}, {events}, unaccounted for {missing}")

@@ -130,7 +130,7 @@ class Probe:
         self.wait(client.call_async(Trigger.Request()).done)
         self.counters = {}
         self.wait(lambda: self.counters.get("pending") == "0")
-        self.wait(lambda: self.heard["smoothed"] >= self.count("estimates"))
+        self.wait(lambda: self.heard["smoothed"] >= self.count("estimates", "bridged"))
 
     def _hear(self, name: str, _: bytes) -> None:
         self.heard[name] += 1

@@ -11,7 +11,8 @@ from nav_msgs.msg import Path
 from scipy.spatial.transform import Rotation
 from visualization_msgs.msg import Marker, MarkerArray
 
-from rfls_ros import Tracker
+from rfls_ros import Parameters, Tracker
+from rfls_ros.parameters.values import auto_values
 from rfls_ros.recordings.writer import write_measurements
 from rfls_ros.tracking.track import track_of
 from test.conftest import ROOT
@@ -130,3 +131,11 @@ def test_two_trackers_side_by_side_with_namespaces_and_remapping(ros):
     ros.sensor("/camera/point").send(ROWS)
     assert_equal(left.finish(30), track(ROWS[:30], {"lag": 3}))
     assert_equal(right.finish(60), track(ROWS, {"lag": 9}))
+
+
+def test_diagnostics_show_what_was_learnt_as_a_parameter_file_takes_it(ros):
+    tracker = ros.tracker(auto_values(Parameters()))
+    ros.sensor().send(stream(400, noise=0.05))
+    values = tracker.has_read(400)[2]
+    learnt = Parameters({name: yaml.safe_load(values[name]) for name in auto_values(Parameters())})
+    assert np.mean(learnt["measurement.variance"]) == pytest.approx(0.05**2, rel=0.5)
