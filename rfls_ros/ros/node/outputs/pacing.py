@@ -6,7 +6,7 @@ from typing import Generic, TypeVar
 
 PERIOD = 0.004  # seconds between calls of `trickle`
 _MOST_AT_ONCE = 4  # two such rounds fit ROS's usual queue of ten
-_LONG = 250  # each so many waiting items add one to a round
+_LONG = 500  # each so many waiting items add one to a round
 
 Item = TypeVar("Item")
 
