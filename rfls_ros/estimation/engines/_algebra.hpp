@@ -8,6 +8,7 @@
 #define RFLS_INLINE inline __attribute__((always_inline))
 #define RFLS_CALLED __attribute__((noinline))
 #define RFLS_ROLLED _Pragma("GCC unroll 1")  // before a loop
+#define RFLS_UNROLLED _Pragma("GCC unroll 4")
 #define RFLS_RARE __attribute__((cold, noinline))  // compiled for size, which is quick
 
 namespace rfls {
@@ -33,6 +34,13 @@ template <int R, int C, class Entry>
 RFLS_INLINE Matrix<R, C> tabulate(Entry entry) {
   if constexpr (R > kSmall) {
     return tabulate_large<R, C>(entry);
+  } else if constexpr (R == 3) {  // GCC does well with two or four rows unasked, but not with three
+    Matrix<R, C> result;
+    RFLS_UNROLLED
+    for (int i = 0; i < R; ++i)
+      RFLS_UNROLLED
+      for (int j = 0; j < C; ++j) result.at[i][j] = entry(i, j);
+    return result;
   } else {
     Matrix<R, C> result;
     for (int i = 0; i < R; ++i)
@@ -97,7 +105,7 @@ RFLS_INLINE Matrix<R, C> operator*(double scale, const Matrix<R, C>& a) {
 }
 
 template <int R, int K, int C>
-inline Matrix<R, C> operator*(const Matrix<R, K>& a, const Matrix<K, C>& b) {
+RFLS_INLINE Matrix<R, C> operator*(const Matrix<R, K>& a, const Matrix<K, C>& b) {
   return tabulate<R, C>([&](int i, int j) {
     double sum = a.at[i][0] * b.at[0][j];
     for (int k = 1; k < K; ++k) sum += a.at[i][k] * b.at[k][j];

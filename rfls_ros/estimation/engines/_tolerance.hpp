@@ -4,10 +4,13 @@
 #include <algorithm>
 #include <cmath>
 
+#include "_algebra.hpp"
+
 namespace rfls {
 
 // Solve ½ Σ [θλ / (1 − θλ) + ln(1 − θλ)] = c. `u` is θ λ_max: the last root in, the new one out.
-inline double solve_theta(const double* eigenvalues, int count, double tolerance, double& u) {
+RFLS_CALLED inline double solve_theta(const double* eigenvalues, int count, double tolerance,
+                                      double& u) {
   const double scale = 1 / *std::max_element(eigenvalues, eigenvalues + count);
   const double bound = std::min(2 * std::sqrt(tolerance), 1 - 1 / (4 * tolerance + 4));
   if (!(bound > 1e-16)) return 0;

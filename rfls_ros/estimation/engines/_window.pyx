@@ -1,4 +1,4 @@
-# cython: language_level=3, wraparound=False
+# cython: language_level=3, wraparound=False, binding=False, auto_pickle=False
 """The compiled window form, for any linear model. Every buffer's shape is checked here."""
 
 cdef extern from "rfls_ros/estimation/engines/_general.hpp" namespace "rfls" nogil:
