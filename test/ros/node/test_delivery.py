@@ -92,3 +92,11 @@ def test_no_callback_imports(ros, monkeypatch):
     tracker.status(lambda _, values: values["targets"] == "1")
     at_start, running = ros.log().split("subscribed to /position")
     assert "import time" in at_start and "import time" not in running
+
+
+def test_messages_of_several_sensors_that_have_waited_keep_their_times_of_arrival(ros):
+    tracker = ros.tracker({"sensors.b.topic": "b"})
+    sensor = ros.sensor()
+    with tracker.stalled():
+        sensor.send([row._replace(stamp=0) for row in stream(100)])
+    assert len({stamp_of(message) for message in tracker.finish(100)}) == 100

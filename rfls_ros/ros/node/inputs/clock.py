@@ -1,6 +1,7 @@
 """Receive time: the simulation's while it has a clock, else the system's."""
 
 import time
+from math import inf
 
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rosgraph_msgs.msg import Clock
@@ -22,19 +23,31 @@ class ReceiveClock:
         self._node, self._pipeline = node, pipeline
         self._inbox: Inbox | None = None
         self._simulated: int | None = None
+        self._advance, self._arrivals = 0, (0, 0)  # of the last two readings of /clock
         self.follow_parameter()
 
     def now(self) -> int:
-        for _, message in self._inbox.take() if self._inbox else ():
+        for arrival, message in self._inbox.take() if self._inbox else ():
             before, after = self._simulated, stamp_of(message.clock)
-            if before is not None:
-                self._simulated = after
-                if after < before:
-                    self._pipeline.shift_clock(after - before)
-            elif after:  # ROS takes zero for no clock yet
-                self._simulated = after
-                self._pipeline.shift_clock(after - time.time_ns())
+            if before is None and not after:  # ROS takes zero for no clock yet
+                continue
+            if before is None or after < before:
+                self._pipeline.shift_clock(after - (time.time_ns() if before is None else before))
+                before = after
+            self._simulated, self._advance = after, after - before
+            self._arrivals = self._arrivals[1], arrival
         return time.time_ns() if self._simulated is None else self._simulated
+
+    def at(self, arrival: float, now: int) -> int:
+        """The receive time of a message that has waited since this system time; 0 is unknown."""
+        if self._simulated is None:
+            return int(arrival) if 0 < arrival < inf else now
+        earlier, later = self._arrivals
+        if not 0 < arrival < later:
+            return now
+        return now - round(
+            self._advance * (later - max(arrival, earlier)) / max(later - earlier, 1)
+        )
 
     def follow_parameter(self) -> None:
         wanted = self._node.get_parameter("use_sim_time").value

@@ -4,7 +4,6 @@ import heapq
 import time
 from collections import deque
 from collections.abc import Callable, Iterable
-from math import inf
 from operator import attrgetter
 from typing import Any
 
@@ -52,6 +51,7 @@ class Feed:
         """Subscribe as the pipeline's parameters say."""
         pipeline, parameters = self._pipeline, self._pipeline.parameters
         layout = pipeline.keyed, [sensor.subscription for sensor in sensors_of(parameters)]
+        self._is_alone = len(layout[1]) == 1 and not parameters["transforms.enabled"]
         if layout != self._layout:
             for old in self.inputs:
                 old.close()
@@ -77,30 +77,32 @@ class Feed:
 
     def catch_up(self, *, final: bool = False) -> int:
         """Take all that has arrived, and return the receive time up to which that is so."""
-        now = self.clock.now()
-        self._merge([source.backlog(now, final=final) for source in self.inputs])
-        return now
+        return self._gather({}, final)
 
     def _on_message(self, source: Input, message: Any) -> None:
-        now = self.clock.now()
-        rows = source.read(message, now)
-        if len(self.inputs) == 1 and not self._listener:
-            self._take(rows)
-            return
-        queues = [each.backlog(now) for each in self.inputs]
-        if rows:  # the executor does not say when it came
-            own = queues[source.index]
-            own.insert(0, Message(rows[0].stamp, own[0].arrival if own else inf, rows))
-        self._merge(queues)
+        if self._is_alone:
+            self._take(source.read(message, self.clock.now()))
+        else:
+            self._gather({source.index: message}, False)
 
-    def _merge(self, queues: list[list[Message]]) -> None:
-        """Sensors go by stamp, so that waiting in our queue makes none of them late."""
+    def _gather(self, firsts: dict[int, Any], final: bool) -> int:
+        """Sensors go by stamp and keep their arrival times, so that our queue makes none late."""
+        now = self.clock.now()
+
+        def received(arrival: float) -> int:
+            # A lone sensor's other messages are timed as they are read, and must stay in order.
+            return now if self._is_alone else self.clock.at(arrival, now)
+
+        queues = [
+            each.backlog(received, firsts.get(each.index), final=final) for each in self.inputs
+        ]
         messages = heapq.merge(*queues, key=attrgetter("stamp"))
         if self._listener:
             self._take_with_transforms(messages, self._listener)
         else:
             for message in messages:
                 self._take(message.measurements)
+        return now
 
     def _take_with_transforms(self, messages: Iterable[Message], listener: Listener) -> None:
         """Transforms go by arrival, since a long run of them would push out those still needed.

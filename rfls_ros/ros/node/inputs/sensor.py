@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
+from math import inf
 from typing import Any, NamedTuple
 
 from rclpy.qos import ReliabilityPolicy
@@ -85,13 +86,19 @@ class Input:
             self._pipeline.counters.report("unreadable", str(error))
             return []
 
-    def backlog(self, now: int, *, final: bool = False) -> list[Message]:
-        """Take the messages that have arrived, but that the executor has not yet handed over."""
-        taken = (
-            [(at, self.read(item, now)) for at, item in self._inbox.take()] if self._inbox else []
-        )
+    def backlog(
+        self, received: Callable[[float], int], first: Any = None, *, final: bool = False
+    ) -> list[Message]:
+        """Take the messages that wait behind `first`, which the executor has handed over.
+
+        `received` gives the receive time for a time of arrival.
+        """
+        waiting: list[tuple[float, Any]] = list(self._inbox.take()) if self._inbox else []
+        if first is not None:  # the executor does not say when it came
+            waiting.insert(0, (max(waiting[0][0] - 1, 0) if waiting else inf, first))
+        taken = [(arrival, self.read(item, received(arrival))) for arrival, item in waiting]
         if self.frames:
-            taken += [(0, [row]) for row in self.frames.conclude(now, at_once=final)]
+            taken += [(inf, [row]) for row in self.frames.conclude(received(inf), at_once=final)]
         return [Message(rows[0].stamp, arrival, rows) for arrival, rows in taken if rows]
 
     def close(self) -> None:

@@ -4,7 +4,7 @@ import time
 from contextlib import suppress
 from itertools import groupby
 from operator import itemgetter
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from geometry_msgs.msg import AccelWithCovarianceStamped, PoseWithCovarianceStamped
@@ -70,11 +70,9 @@ class Outputs:
         self._publishers = {
             name: node.create_publisher(kind, f"~/{name}", _DEPTH) for name, kind in _TOPICS.items()
         }
-        self._tracks: Any = None
         with suppress(InputError):
             kind = message_class("Detection3DArray")
-            self._tracks = node.create_publisher(kind, "~/tracks", _SCAN_DEPTH)
-            self._publishers["tracks"] = self._tracks
+            self._publishers["tracks"] = node.create_publisher(kind, "~/tracks", _SCAN_DEPTH)
         self._smoothed: Paced[tuple[State, _Setting]] = Paced(self._send_smoothed)
         self._whole_scans: Paced[tuple[int, str, list[State]]] = Paced(self._send_scans)
         self._named_scans = Scans()
@@ -122,7 +120,7 @@ class Outputs:
         if scans:  # a target that a scan missed has an estimate all the same
             steady = max(steady, *(len(scan) for _, scan in scans))
         self._smoothed.put([(state, setting) for state in states], steady)
-        if self._tracks and self._pipeline.keyed and self._wanted("tracks"):
+        if self._pipeline.keyed and "tracks" in self._publishers and self._wanted("tracks"):
             if not setting.parameters["targets.associate"]:
                 scans = self._named_scans.add(states, self._pipeline.targets.values())
             self._whole_scans.put([(stamp, setting.frame, scan) for stamp, scan in scans], 1)
@@ -166,12 +164,8 @@ class Outputs:
 
     def _send(self, name: str, states: list[State], setting: _Setting) -> list[bytes]:
         """Publish Odometry messages, and broadcast them if that is asked for."""
-        frame, parameters, publish = (
-            setting.frame,
-            setting.parameters,
-            self._publishers[name].publish,
-        )
-        child = parameters["outputs.child_frame"]
+        frame, parameters = setting.frame, setting.parameters
+        publish, child = self._publishers[name].publish, parameters["outputs.child_frame"]
         rows = encoding.odometry_numbers(states)
         for state, row in zip(states, rows, strict=True):
             publish(cdr.odometry(state.stamp, frame, state.key or child, row))
@@ -207,4 +201,4 @@ class Outputs:
 
     def _send_scans(self, scans: list[tuple[int, str, list[State]]]) -> None:
         for scan in scans:
-            self._tracks.publish(encoding.detections(*scan))
+            self._publishers["tracks"].publish(encoding.detections(*scan))
