@@ -31,13 +31,20 @@ def generators(prefix: str, further: str) -> list[str]:
 
 def extension(source: str) -> Extension:
     """Optional: without a compiler or Cython, the block engine stands in."""
+    optimised = ["-O2", "-ftree-vectorize", "-fpeel-loops"]  # runs as -O3 does, and compiles sooner
     return Extension(
         source.removesuffix(".pyx").replace("/", "."),
         [source],
         depends=files("rfls_ros/**/*.hpp"),
         include_dirs=["."],
         language="c++",
-        extra_compile_args=["-std=c++17", "-O3", "-g0", "-fno-math-errno", "-fvisibility=hidden"],
+        extra_compile_args=[
+            "-std=c++17",
+            *optimised,
+            "-g0",
+            "-fno-math-errno",
+            "-fvisibility=hidden",
+        ],
         optional=True,
     )
 
