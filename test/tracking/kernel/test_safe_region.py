@@ -1,4 +1,4 @@
-"""The region that needs no trial, against the trials. RFLS_SWEEP=20000 makes it a long sweep."""
+"""The region that needs no trial, against the trials. RFLS_SWEEP=5000 makes it a long sweep."""
 
 import os
 
