@@ -15,6 +15,7 @@ enum Status { kQuiet, kDelivered, kJumped, kFailed };
 struct Settings {
   double alpha, density, tolerance, max_duration;
   bool soft;
+  double trust = 1;   // a further weight on the measurement, which that rule does not see
   double leeway = 1;  // the outlier rule allows this many times the innovation's covariance
 };
 
@@ -141,7 +142,7 @@ class SingerKernel final : public TrackKernel {
     skipped_ = measured ? 0 : skipped_ + dt;
     weight = measured ? verdict_.weight : 0;
 
-    const Matrix<D> J = weight * symmetric(inverse(R));
+    const Matrix<D> J = weight * settings.trust * symmetric(inverse(R));
     const Vector<D> eta = J * y;
     std::array<Sample<N>, K> samples;
     for (int k = 0; k < K; ++k) {

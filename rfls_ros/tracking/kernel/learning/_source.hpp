@@ -1,85 +1,39 @@
-// What is learnt of one source of measurements: its noise now, on each axis, and its drift.
+// What is learnt of one source of measurements: its noise now and on each axis, and its drift.
 #pragma once
 
+#include "_repeats.hpp"
 #include "_spectrum.hpp"
 
 namespace rfls {
 
 constexpr double kLeast = 1e-12, kMost = 1e12;  // the range of a variance among the parameters
-constexpr double kRecent = 10;                  // samples in the noise level of the moment
-constexpr double kRecentClip = 10;
-constexpr double kRecentPower = 0.9;
-constexpr double kRecentPrior = 0.2;
-constexpr double kAxes = 50;  // samples in the axes' shares of the noise
-constexpr double kHeld = 4;   // intervals for which a position may be repeated, at the least
-constexpr double kDrift = 20;
-constexpr double kCalm = 4;
+constexpr double kMoment = 10;  // samples in the noise level of the moment,
+constexpr double kLately = 40;  // and in that of each axis
+constexpr double kGauss = 0.605;  // the mean of | |z| / E|z| − 1 | for a Gaussian z
+constexpr double kChange = 3.5;   // noise that falls by this factor is that of a changed sensor
+constexpr double kSlowDrift = 25;  // the drift, over the correlated noise of one octave,
+constexpr double kRoughDrift = 3;  // and over noise that is not Gaussian
 
 inline void note_interval(Mean& usual, double dt) {
   usual.add(usual.value > 0 ? std::min(dt, 20 * usual.value) : dt, 100);
 }
 
-// What the parameters say of a sensor.
-struct Plan {
-  bool learns_variance, learns_drift;
-  double drift[3];
-};
-
-// A sensor that has nothing new sends its last position again, and one that rounds does so too.
-// The first kind says nothing, and the second that the target is within a rounding step.
-class Repeats {
- public:
-  enum Kind { kNew, kStale, kRounded, kStanding };
-
-  Kind judge(const double* y, int d, double time, double interval) {
-    double step = 0;
-    for (int i = 0; i < d; ++i) step += square(y[i] - last_[i]), last_[i] = y[i];
-    const double waited = time - changed_;
-    Kind kind = kNew;
-    if (std::isnan(step) || step > 0) {
-      if (was_repeated_) hold_.add(std::min(waited, 2 * patience(interval)), 10);
-      if (step > 0) step_ = step, least_ = std::min(1.001 * least_, step);
-      changed_ = time;
-    } else if (step_ > 0 && step_ <= 4.5 * least_) {
-      kind = kRounded;
-    } else {
-      kind = step_ > 0 && waited <= patience(interval) ? kStale : kStanding;
-    }
-    was_repeated_ = kind != kNew;
-    rounded_ += ((kind == kRounded) - rounded_) / 30;
-    return kind;
-  }
-
-  // The variance that rounding adds, as far as the repeats show it.
-  double rounding() const { return step_ > 0 ? rounded_ * least_ / 12 : 0; }
-
- private:
-  double patience(double interval) const { return std::max(kHeld * interval, 2 * hold_.value); }
-
-  double last_[3] = {NAN, NAN, NAN}, changed_ = 0;
-  double step_ = 0, least_ = INFINITY;  // squared: the last change, and the smallest
-  double rounded_ = 0;                  // the recent share of such repeats
-  Mean hold_;                           // seconds
-  bool was_repeated_ = false;
-};
-
+// A sensor's messages with a covariance of their own are one source, and its others another.
+// Its variances are factors on the covariances that come with the samples.
 class Source {
  public:
   int id = 0;  // twice the sensor's index, plus 1 if the covariances are the messages' own
   Spectrum spectrum;
-  Mean interval;        // seconds between the samples that count
-  Mean given[3];        // the weight that came with them, on each axis
-  Mean discord;         // m² by which they miss a track that other sources carry
+  Repeats repeats;
+  Mean interval;                      // seconds between the samples that count
+  Mean discord;                       // m² by which they miss a track that others carry too
   double information = 0, share = 1;  // its recent part in the track
 
   bool is_stated() const { return id % 2; }
 
-  void interrupt() { spectrum.interrupt(), time_ = seen_ = NAN; }
-
   Repeats::Kind add(double time, const double* y, const double* R, int d, int sure_level) {
-    if (!std::isnan(seen_)) note_interval(raw_interval_, time - seen_);
-    seen_ = time;
-    const Repeats::Kind kind = repeats_.judge(y, d, time, raw_interval_.value);
+    const Repeats::Kind kind = repeats.judge(y, d, 1 << sure_level);
+    spectrum.manoeuvre = 0;
     if (kind == Repeats::kStale) return kind;
     if (!std::isnan(time_)) note_interval(interval, time - time_);
     time_ = time;
@@ -88,47 +42,77 @@ class Source {
     double variance = 0;
     for (int i = 0; i < d; ++i) {
       block.position[i] = y[i], variance += R[i * (d + 1)] / d;
-      given[i].add(1 / R[i * (d + 1)], kMemory);
+      weights_[i].add(1 / R[i * (d + 1)], kMemory);
     }
     block.weight = 1 / variance;
     spectrum.add(block, d, interval.value, kind != Repeats::kStanding, sure_level);
-    if (!(spectrum.credit > 0)) return kind;
-    floor_ = std::max(kLeast, repeats_.rounding()) * block.weight;
-    if (++count_ < 32 || count_ % 2 == 0) spectrum.fit(floor_);
-    if (spectrum.known()) follow(d);
+    if (spectrum.credit > 0) {
+      floor_ = std::max(kLeast, repeats.rounding()) * block.weight;
+      if (++count_ < 32 || count_ % 4 == 0) spectrum.fit(floor_);
+      follow(d);
+    }
     return kind;
   }
 
-  // The factor on the given variance of an axis: usually, and at the moment.
-  double usual(int axis) const { return std::max(spectrum.noise * shares_[axis], floor_); }
-  double present(int axis) const { return std::max(spectrum.noise * shares_[axis] * level_, floor_); }
+  // The factor on an axis's given variance, at the moment.
+  double factor(int axis) const {
+    return std::max(spectrum.noise * shares_[axis] * level_, floor_);
+  }
 
-  double drift(int axis) const { return kDrift * spectrum.slow * shares_[axis] / given[axis].value; }
+  // In m².
+  double usual_variance(int axis) const {
+    return std::max(spectrum.noise * shares_[axis], floor_) / weights_[axis].value;
+  }
+
+  // The error that is slower than the motion cannot be seen. But noise that is correlated, or that
+  // comes in bursts, goes on there; and then a stated variance may well be right about the rest.
+  double drift(int axis) const {
+    const double rough = std::clamp(10 * excess_tails() - 15 / std::sqrt(1 + 2 * tails_.count), 0., 1.);
+    const double seen = kSlowDrift * spectrum.colour * spectrum.slow +
+                        kRoughDrift * rough * std::min(spectrum.noise, spectrum.finest());
+    const double stated = is_stated() * std::max(spectrum.colour, rough) * (1 - spectrum.noise);
+    return std::max(seen * shares_[axis], stated) / weights_[axis].value;
+  }
+
+  // The degrees of freedom of a Student's t like the noise; many where the noise hardly shows.
+  double freedom() const {
+    const double visible = std::min(1., 2 * spectrum.noise / std::max(spectrum.finest(), floor_));
+    return (0.5 + 0.15 / std::max(excess_tails(), 1e-3)) / visible;
+  }
 
   // A manoeuvre is under way, so the last bends were motion.
   void calm() {
-    recent_.value = std::min(recent_.value, std::sqrt(spectrum.finest() / kSquare));
+    moment_.value = std::min(moment_.value, std::sqrt(spectrum.finest() / kSquare));
     level_ = std::min(level_, 1.);
   }
 
  private:
+  double excess_tails() const { return tails_.value - kGauss; }
+
+  // Follow level 0 more closely than the spectrum does.
   void follow(int d) {
-    const double usual = std::sqrt(std::max(spectrum.finest(), floor_) / kSquare);
-    const double most = kRecentClip * std::max(recent_.value, usual);
-    double energy = 0, total = 0;
+    const double energy = std::max(spectrum.finest(), floor_), usual = std::sqrt(energy / kSquare);
+    const double most = 10 * std::max(moment_.value, usual), credit = spectrum.credit;
+    double newest = 0, lately = 0, total = 0, stray = 0, sizes = 0;
     for (int i = 0; i < d; ++i) {
-      energy += spectrum.bend[i] / d;
-      axes_[i].add(std::min(std::sqrt(spectrum.bend[i]), 0.5 * most), kAxes, spectrum.credit);
+      const double size = std::min(std::sqrt(spectrum.bend[i]), most);
+      axes_[i].add(size, kLately, credit);
+      newest += size * size / d, lately += square(axes_[i].value) / d;
+      stray += std::abs(size - axes_[i].value), sizes += axes_[i].value;
       total += shares_[i] = square(axes_[i].value) + square(usual) / axes_[i].count;
     }
     for (int i = 0; i < d; ++i) shares_[i] = is_stated() ? 1 : shares_[i] * d / total;
-    recent_.add(std::min(std::sqrt(energy), most), kRecent, spectrum.credit);
-    level_ = std::pow((recent_.value / usual + kRecentPrior) / (1 + kRecentPrior), 2 * kRecentPower);
+    if (sizes > 0) tails_.add(std::min(stray / sizes, 10.), kMemory, credit);
+    if (std::sqrt(lately) < usual / kChange) spectrum.fade();
+
+    // As far as level 0 is noise and not motion, the noise rises and falls with it.
+    moment_.add(std::sqrt(newest), kMoment, credit);
+    const double power = 1.8 * std::min(1., spectrum.noise / energy);
+    level_ = std::pow((moment_.value / usual + 0.1) / 1.1, power);
   }
 
-  Repeats repeats_;
-  Mean raw_interval_, recent_, axes_[3];
-  double time_ = NAN, seen_ = NAN, floor_ = 0, level_ = 1, shares_[3] = {1, 1, 1};
+  Mean weights_[3], moment_, axes_[3], tails_;
+  double time_ = NAN, floor_ = 0, level_ = 1, shares_[3] = {1, 1, 1};
   long long count_ = 0;
 };
 
