@@ -16,7 +16,7 @@ class Repeats {
   };
 
   // Until longer runs are usual, up to `patience` repeats in a row are stale.
-  Kind judge(const double* y, int d, int patience) {
+  Kind judge(const double* y, int d, int patience, bool is_after_dropout) {
     double step = 0;
     for (int i = 0; i < d; ++i) step += square(y[i] - last_[i]), last_[i] = y[i];
     const double most = std::max<double>(patience, 3 * usual_run_.value);
@@ -24,10 +24,11 @@ class Repeats {
       if (run_) usual_run_.add(std::min(run_, most), 10);
       if (step > 0) step_ = step, least_ = std::min(1.001 * least_, step);
       kind_ = kind_ == kStanding ? kResumed : kNew, run_ = 0;
-    } else if (++run_, step_ > 0 && step_ <= 4.5 * least_) {  // it last moved by two steps at most
-      kind_ = kRounded;
     } else {
-      kind_ = step_ > 0 && run_ <= most ? kStale : kStanding;
+      const bool creeps = step_ <= 4.5 * least_;  // it last moved by two rounding steps at most
+      ++run_;
+      if (step_ > 0 && creeps && !is_after_dropout && kind_ != kStale) kind_ = kRounded;
+      else kind_ = step_ > 0 && run_ <= most ? kStale : kStanding;
     }
     rounded_ += ((kind_ == kRounded) - rounded_) / 30;
     return kind_;

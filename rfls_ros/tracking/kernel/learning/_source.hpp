@@ -32,7 +32,8 @@ class Source {
   bool is_stated() const { return id % 2; }
 
   Repeats::Kind add(double time, const double* y, const double* R, int d, int sure_level) {
-    const Repeats::Kind kind = repeats.judge(y, d, 1 << sure_level);
+    const bool is_late = time - time_ > 5 * interval.value;
+    const Repeats::Kind kind = repeats.judge(y, d, 1 << sure_level, is_late);
     spectrum.manoeuvre = 0;
     if (kind == Repeats::kStale) return kind;
     if (!std::isnan(time_)) note_interval(interval, time - time_);
