@@ -142,9 +142,6 @@ cdef class WindowKernel:
         load(covariance, R, self.d * self.d)
         return <int>self.kernel.step(dt, y, R, source)
 
-    def skip(self, double dt):
-        return <int>self.kernel.step(dt, NULL, NULL, 0)
-
     def copy(self):
         return WindowKernel(self.order, self.d, self.lag, self)
 

@@ -1,6 +1,5 @@
 """One track's arithmetic: the Singer model, the outlier weight and an engine. No stamps here."""
 
-import copy
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
@@ -68,11 +67,6 @@ class Kernel(Protocol):
 
         `source` is twice the sensor's index, plus 1 if the covariance is the message's own.
         """
-
-    def skip(self, dt: float) -> int:
-        """Step without a measurement. It spends no tolerance, and the outlier rule ignores it."""
-
-    def copy(self) -> "Kernel": ...
 
     def flush_one(self) -> int:
         """Deliver the next estimate still in the window; QUIET when there is none."""
@@ -150,12 +144,6 @@ class DenseKernel:
         except (FloatingPointError, np.linalg.LinAlgError):
             self._failed = True
             return FAILED
-
-    def skip(self, dt: float) -> int:
-        raise InputError(f"bridging a missed detection {NEEDS_COMPILED}")
-
-    def copy(self) -> "DenseKernel":
-        return copy.deepcopy(self)
 
     def _step(self, dt: float, y: Floats, R: Floats) -> int:
         settings, engine, C = self._settings, self._engine, self._C

@@ -1,6 +1,5 @@
 """One target's track: samples in, stamped states out, with restarts where the track breaks."""
 
-import copy
 import math
 from collections.abc import Callable, Sequence
 from typing import cast
@@ -71,13 +70,12 @@ class Target:
         self.delay = self.theta = 0.0  # seconds and θ, of the last estimate in full flow
         self._misfit = 0.0
         self._last: Taken | None = None  # None between tracks
-        self._measured_at = 0
         self._window = Window()
         self.configure(parameters)
 
     @property
     def pending(self) -> int:
-        return self._window.measured + self._timeline.waiting
+        return len(self._window) + self._timeline.waiting
 
     def configure(self, parameters: Parameters) -> None:
         """Apply the live parameters."""
@@ -103,32 +101,8 @@ class Target:
     def push(self, sample: Sample) -> list[State]:
         return self._follow(self._timeline.push(sample))
 
-    def take(self, sample: Sample) -> list[State]:
-        """`push`, for a caller that has put the stamps in order and decides on gaps itself."""
-        return self._follow([sample])
-
-    def skip(self, stamp: int) -> list[State]:
-        """Go on to `stamp` without a measurement, between calls of `take`.
-
-        Its estimate comes in turn, with a weight of 0 and a measurement of NaN.
-        """
-        states: list[State] = []
-        if last := self._last:
-            nothing = (math.nan,) * len(last.position)
-            self._step(last._replace(stamp=stamp, position=nothing), states)
-        return states
-
-    def copy(self, counters: Counters | None = None) -> "Target":
-        """A twin that goes its own way by `take` and `skip`, and counts in `counters` if given."""
-        twin = copy.copy(self)
-        twin.kernel, twin._window = self.kernel.copy(), Window(self._window)
-        twin._learner = self._learner and cast(Learner, twin.kernel)
-        twin.guard = copy.copy(self.guard)
-        twin._counters = counters or self._counters
-        return twin
-
     def flush(self) -> list[State]:
-        """Return every estimate still owed, up to the last measurement. This ends the target."""
+        """Return every estimate still owed. This ends the target."""
         return self._follow(self._timeline.finish()) + self._end_track()
 
     def latest(self) -> State | None:
@@ -171,7 +145,6 @@ class Target:
         columns = [column[:taken] for column in (stamps, positions, noise, weights, sources)]
         if taken:
             self._last = Taken(*(column[-1].tolist() for column in columns))
-            self._measured_at = self._last.stamp
         self._timeline.accept_all(samples[:taken])
         stamps, positions, noise, weights, _ = self._window.pass_through(columns, written)
         means, covariances, thetas = means[:written], covariances[:written], thetas[:written]
@@ -190,23 +163,21 @@ class Target:
                 continue
             if self._last:
                 noise = self._learner.nominal_noise() if self._learner else event.noise
-                self.guard.observe((event.stamp - self._measured_at) / 1e9, noise)
-            source, self._measured_at = 2 * event.sensor + event.stated, event.stamp
+                self.guard.observe((event.stamp - self._last.stamp) / 1e9, noise)
+            source = 2 * event.sensor + event.stated
             self._step(Taken(event.stamp, event.position, event.noise, 1.0, source), states)
             self._on_step(self._key)
         return states
 
     def _step(self, sample: Taken, states: list[State]) -> None:
         stamp, position, noise, _, source = sample
-        last, skipped = self._last, sample.skipped
+        last = self._last
         if last is None:
-            if skipped:
-                return
             self._start(sample)
         if self.guard.tolerance != self._tolerance:
             self._apply_settings()
         dt = (stamp - last.stamp) / 1e9 if last else 0.0
-        status = self.kernel.skip(dt) if skipped else self.kernel.step(dt, position, noise, source)
+        status = self.kernel.step(dt, position, noise, source)
         if status in (JUMPED, FAILED):
             if last is None:
                 self._counters.report("numerical")
@@ -216,10 +187,10 @@ class Target:
             for earlier in [*again, sample]:
                 self._step(earlier, states)
             return
-        self._count_misfit(last is not None and not skipped)
+        self._count_misfit(last is not None)
         self._last = Taken(stamp, position, noise, self.kernel.weight, source)
         self._window.append(self._last)
-        if self._last.weight < OUTLIER_WEIGHT and not skipped:
+        if self._last.weight < OUTLIER_WEIGHT:
             self._counters.counts["outlier"] += 1
         if status == DELIVERED:
             states.append(state := self._deliver(watched=not self._learner))
@@ -241,9 +212,9 @@ class Target:
         It may have been their speed that the prior ruled out, so the next prior allows for it.
         """
         run = self._window.withdraw(below=INLIER / GROSS)
-        self._counters.counts["outlier"] -= sum(not taken.skipped for taken in run)
+        self._counters.counts["outlier"] -= len(run)
         first = run[0] if run else last
-        if stamp > first.stamp and not first.skipped:
+        if stamp > first.stamp:
             distance = math.dist(position[: self._d], first.position[: self._d])
             self._speed = distance / ((stamp - first.stamp) / 1e9)
         return run
@@ -254,18 +225,18 @@ class Target:
         self._counters.innovations += steps
 
     def _deliver(self, *, watched: bool = False) -> State:
-        stamp, position, noise, weight, _ = taken = self._window.popleft()
+        stamp, position, noise, weight, _ = self._window.popleft()
         mean, covariance, theta = self.kernel.oldest()
         if watched and self.guard.has_run_away(covariance, noise, weight):
             self.guard.overrule()
         if self._drift is not None:
             covariance = covariance + self._drift
-        self._counters.counts["bridged" if taken.skipped else "estimates"] += 1
+        self._counters.counts["estimates"] += 1
         return State(stamp, mean, covariance, theta, position, weight, self._order, self._key)
 
     def _restart(self, cause: str, states: list[State]) -> None:
         if cause == "future":  # the track's only stamp was wrong, so there was no track
-            self._counters.report(cause, count=self._window.measured)
+            self._counters.report(cause, count=len(self._window))
             self._window.clear()
             self._last = None
             return
@@ -277,11 +248,9 @@ class Target:
 
     def _end_track(self) -> list[State]:
         states = []
-        while self._window and self._window[-1].skipped:
-            self._window.pop()
         while self._window and self.kernel.flush_one() == DELIVERED:
             states.append(self._deliver())
-        self._counters.report("numerical", count=self._window.measured)
+        self._counters.report("numerical", count=len(self._window))
         self._window.clear()
         self._last = None
         return states

@@ -1,6 +1,5 @@
 """The samples that the kernel has taken, kept until their estimates come out."""
 
-import math
 from collections import deque
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -17,11 +16,6 @@ class Taken(NamedTuple):
     weight: float
     source: int = 0  # see `Kernel.step`
 
-    @property
-    def skipped(self) -> bool:
-        """Whether it is a step without a measurement."""
-        return math.isnan(self.position[0])
-
 
 class Window(deque[Taken]):
     """Oldest first."""
@@ -35,18 +29,9 @@ class Window(deque[Taken]):
         self.extend(map(Taken, *(column[leaving:].tolist() for column in columns)))
         return [column[:leaving] for column in columns]
 
-    @property
-    def measured(self) -> int:
-        return sum(not taken.skipped for taken in self)
-
     def withdraw(self, below: float) -> list[Taken]:
-        """Remove the newest samples, as far back as their weights are below this.
-
-        Returns them from the first that is a measurement.
-        """
+        """Remove the newest samples, as far back as their weights are below this."""
         run = []
         while self and self[-1].weight < below:
             run.append(self.pop())
-        while run and run[-1].skipped:
-            run.pop()
         return run[::-1]

@@ -9,11 +9,11 @@
 
 namespace rfls {
 
-constexpr double kAhead = 6;   // later samples that have a say in a sample's R,
+constexpr double kAhead = 6;    // later samples that have a say in a sample's R,
 constexpr double kBehind = 16;  // and in its q: a manoeuvre is sure only some samples late
-constexpr double kYoung = 48;  // until a source has this many samples, all of them have
-constexpr double kFade = 0.8;  // of a manoeuvre's q, with each sample
-constexpr double kLeeway = 4;  // for the outlier rule, as q and R are only estimates
+constexpr double kYoung = 48;   // until a source has this many samples, they all have
+constexpr double kFade = 0.8;   // of a manoeuvre's q, with each sample
+constexpr double kLeeway = 4;   // for the outlier rule, as q and R are only estimates
 
 // What the parameters say of a sensor.
 struct Plan {
@@ -52,15 +52,17 @@ class LearningKernel final : public TrackKernel {
   }
 
   Status step(double dt, const double* y, const double* R, int source) override {
-    if (source < 0 || source / 2 >= int(plans.size())) throw std::invalid_argument("no such sensor");
+    if (source < 0 || source / 2 >= int(plans.size()))
+      throw std::invalid_argument("no such sensor");
     if (stopped_ != kQuiet) return stopped_;
+    if (!y) finish();  // steps without a measurement give what a flush would
     now_.time += dt;
     if (now_.age++) note_interval(now_.interval, dt);
     steps_.push_back({dt, source, y != nullptr, now_.density});
     const bool is_urgent = y && learn(y, R);
-    is_revised_ = !adapts();
+    if (y) is_revised_ = !adapts();
     if (now_.age == 1) begin(*kernel_);
-    else if (is_revised_) steps_.erase(steps_.begin());
+    else if (!adapts()) steps_.erase(steps_.begin());
     else if (is_urgent || int(steps_.size()) >= 2 * stride_) revise(steps_.size() - 1);
 
     const double before = kernel_->misfit;
@@ -72,8 +74,7 @@ class LearningKernel final : public TrackKernel {
   }
 
   Status flush_one() override {
-    if (!is_revised_) revise(steps_.size());
-    is_revised_ = true;
+    finish();
     return kernel_->flush_one();
   }
 
@@ -132,7 +133,7 @@ class LearningKernel final : public TrackKernel {
   }
 
   double interval() const { return now_.interval.value > 0 ? now_.interval.value : 1; }
-  double per_interval(double variance) const { return variance / (square(interval()) * interval()); }
+  double per_interval(double spread) const { return spread / (square(interval()) * interval()); }
   static double discord(const Source& source) { return (1 - source.share) * source.discord.value; }
 
   // Set q and R of the newest step and those just before. Returns whether they changed greatly.
@@ -142,7 +143,10 @@ class LearningKernel final : public TrackKernel {
     Source& source = source_of(step.source);
     const bool was_known = source.spectrum.known();
     const Repeats::Kind kind = source.add(now_.time, y, R, d_, lag_ >= 10 ? 3 : 2);
-    const double manoeuvre = learns_density ? source.spectrum.manoeuvre : 0;
+    // A standstill may begin abruptly, and if the sensor had frozen it ends with a jump.
+    const double leap = source.repeats.has_changed_pace() ? source.repeats.squared_step() : 0;
+    const double manoeuvre =
+        learns_density ? std::max(source.spectrum.manoeuvre, per_interval(10 * leap)) : 0;
     if (manoeuvre > 0) source.calm();
     if (sources_.size() > 1) compare(source, step);
     set_noise(source, step);
@@ -150,8 +154,6 @@ class LearningKernel final : public TrackKernel {
 
     const bool is_sudden = manoeuvre > 4 * now_.density;
     now_.boost = std::max(kFade * now_.boost, manoeuvre);
-    if (kind == Repeats::kResumed && learns_density)  // it may have frozen, and now be elsewhere
-      now_.boost = std::max(now_.boost, per_interval(source.repeats.squared_step()));
     set_density(step);
     step.is_stale = kind == Repeats::kStale && adapts(), step.counts = !step.is_stale;
     const bool was_stale = look_back(source, kind == Repeats::kStanding, manoeuvre > 0);
@@ -262,7 +264,8 @@ class LearningKernel final : public TrackKernel {
     const double limit = lag < 0.65 ? 0.66 : order_ == 2 ? 0.33 : 0.24;
     const double rate = square(std::min(root / (limit * dt), lag < 1.2 ? 1 / 0.35 : INFINITY));
     double information = INFINITY;
-    for (int i = 0; i < d_; ++i) information = std::min(information, now_.axis_information[i].value);
+    for (int i = 0; i < d_; ++i)
+      information = std::min(information, now_.axis_information[i].value);
     const double density = square(rate) * dt / information;
     return order_ == 2 ? density : density * std::max(square(settings.alpha), rate);
   }
@@ -276,7 +279,8 @@ class LearningKernel final : public TrackKernel {
     const bool is_boosted = now_.boost > now_.usual_density;
     const int last = steps_.size() - 1;
     bool was_stale = false;
-    for (int back = 1; back <= std::min<int>(last, is_young ? 2 * kYoung : kBehind); ++back) {
+    const double reach = is_young ? 2 * kYoung : kBehind;
+    for (int back = 1; back <= last && (back <= reach || is_standing); ++back) {
       Step& step = steps_[last - back];
       if (is_young && !is_boosted) step.density = now_.density;
       else step.density = std::max(step.density, is_manoeuvre ? now_.density : now_.usual_density);
@@ -336,9 +340,15 @@ class LearningKernel final : public TrackKernel {
     if (take(kernel, step) == kJumped) take(kernel, step, false);
   }
 
+  // Make use of the last measurements.
+  void finish() {
+    if (!is_revised_) revise(steps_.size());
+    is_revised_ = true;
+  }
+
   // Take the first `count` steps again. If there are enough, the older half becomes final.
   void revise(int count) {
-    if (settings.soft && now_.is_known) {
+    if (settings.soft && now_.is_known && !is_revised_) {
       Belief before[3];
       for (int i = 0; i < d_; ++i) {
         const double wide = 1e6 * steps_[0].variance(i, d_);

@@ -68,7 +68,8 @@ class Source {
   // The error that is slower than the motion cannot be seen. But noise that is correlated, or that
   // comes in bursts, goes on there; and then a stated variance may well be right about the rest.
   double drift(int axis) const {
-    const double rough = std::clamp(10 * excess_tails() - 15 / std::sqrt(1 + 2 * tails_.count), 0., 1.);
+    const double doubt = 1 / std::sqrt(1 + tails_.count);
+    const double rough = std::clamp(10 * (excess_tails() - doubt), 0., 1.);
     const double seen = kSlowDrift * spectrum.colour * spectrum.slow +
                         kRoughDrift * rough * std::min(spectrum.noise, spectrum.finest());
     const double stated = is_stated() * std::max(spectrum.colour, rough) * (1 - spectrum.noise);

@@ -152,7 +152,8 @@ class Spectrum {
     const double by_noise = k ? std::exp2(std::min(noise_slope, 1.5)) : 1;
     const double share = (by_motion - b[k + 1] / b[k]) / (by_motion - by_noise);
     double noise = b[k] * std::clamp(share, kHidden, 0.97);
-    double motion = std::max(b[k] - noise, (b[k + 1] - by_noise * noise) / std::max(by_motion, 16.));
+    const double above = b[k + 1] - by_noise * noise;
+    double motion = std::max(b[k] - noise, above / std::max(by_motion, 16.));
     if (k) noise = std::max({noise, std::min(b[k], b[k - 1]) - motion / by_motion, 0.3 * b[0]});
     // The smoother follows a steady acceleration at no cost, so that needs no q.
     if (k + 2 < count && b[k + 1] > 1.5 * noise)

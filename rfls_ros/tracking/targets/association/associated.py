@@ -17,6 +17,8 @@ _Step = tuple[int, Sequence[float], Sequence[float], float, int]  # the fields o
 class Associated(Target):
     """It is set up, started and asked like any target, but takes no samples itself."""
 
+    _measured_at = 0  # the stamp of the last detection
+
     @property
     def learns(self) -> bool:
         return self._learner is not None
