@@ -26,7 +26,7 @@ from rfls_ros.tracking.outputs.learnt import typical_values
 from rfls_ros.tracking.outputs.orientation import Orientations, is_oriented
 from rfls_ros.tracking.outputs.prediction import predicted
 from rfls_ros.tracking.stage import SHORTEST_RUN, Stage
-from rfls_ros.tracking.targets.association.associator import Associator, make_matcher
+from rfls_ros.tracking.targets.association.associator import Associator, compiled_scene
 from rfls_ros.tracking.targets.roster import Roster
 from rfls_ros.tracking.targets.runs import BulkRoster
 from rfls_ros.tracking.targets.target import Target
@@ -39,7 +39,7 @@ def check_engine(parameters: Parameters) -> None:
     """Raise now what making a target would raise later."""
     make_kernel(parameters, parameters["engine"])
     if parameters["targets.associate"]:
-        make_matcher(parameters)
+        compiled_scene(parameters)
 
 
 class Pipeline:
@@ -137,6 +137,10 @@ class Pipeline:
             batch = batch[count:]
         empty = 0 if batch.kinds is None else int((batch.kinds == EMPTY).sum())
         self.counters.counts["received"] += len(batch) - empty
+        if isinstance(self._owners, Associator) and not (self.on_step or self.on_scan):
+            at = self._stages.index(self._owners)
+            scans = self._flow([batch], self._stages[:at])
+            return self._flow(self._owners.push_all(scans), self._stages[at + 1 :])
         return pieces + self._flow([batch], self._stages)
 
     def take_transforms(self, transforms: list[Transform]) -> list[State]:
