@@ -25,10 +25,7 @@ class LocalFrame:
 
     def __str__(self) -> str:
         altitude = f"altitude {self.origin[2]!r} m" if self._has_altitude else "no altitude"
-        return (
-            "latitude {!r}, longitude {!r}, ".format(*(round(n, 10) for n in self.origin))
-            + altitude
-        )
+        return "latitude {!r}, longitude {!r}, ".format(*self.origin) + altitude
 
     def to_local(self, latitude: Any, longitude: Any, altitude: Any) -> Floats:
         """Convert numbers or arrays. Without an altitude, the origin's is assumed; up is NaN."""
