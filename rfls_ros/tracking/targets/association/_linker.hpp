@@ -4,11 +4,8 @@
 // older one it is hindsight: it undoes a swap, mends a broken track or frees a wrong link.
 #pragma once
 
-#include <tuple>
-#include <utility>
-
 #include "_assignment.hpp"
-#include "_chain.hpp"
+#include "_starts.hpp"
 
 namespace rfls::association {
 
@@ -34,8 +31,7 @@ class Linker {
  private:
   static constexpr double kGate = 40;    // squared Mahalanobis distance
   static constexpr double kLoyalty = 1;  // by which a link must beat the one that it replaces
-  // Of the tails in a head's gate, so many are looked at, and so many weighed.
-  static constexpr int kMaxCandidates = 64, kMaxRivals = 6;
+  static constexpr int kMaxRivals = 6;   // of the tails in a head's gate, those that are weighed
 
   struct Head {
     int chain, last, tail;  // `tail` is its own, or -1
@@ -47,28 +43,16 @@ class Linker {
     double worth = 0;
   };
 
-  // Where a tail begins.
-  struct Start {
-    double key;
-    int tail;
-    double time;
-    Point position, variance;
-
-    bool operator<(const Start& other) const {
-      return std::tie(key, tail) < std::tie(other.key, other.tail);
-    }
-  };
-
   // A chain is a target or else clutter, so it weighs 1 + its odds.
   static double worth(double score) { return score > 20 ? score : std::log(1 + std::exp(score)); }
 
   void gather() {
-    heads_.clear(), tails_.clear(), starts_.clear(), endings_.clear();
+    heads_.clear(), tails_.clear(), endings_.clear();
     for (int i = 0; i < int(chains_.size()); ++i) {
       const std::vector<Node>& nodes = chains_[i].nodes;
       const int size = nodes.size();
-      int first = size, tail = -1;
-      while (first && nodes[first - 1].scan >= cut_) --first;
+      int first = std::max<Count>(size - 1 - (judge_.calendar.now - cut_), 0), tail = -1;
+      while (first < size && nodes[first].scan < cut_) ++first;
       // A lone detection is worth another look only while it is new.
       if (first < size && (size > 1 || judge_.calendar.now - nodes[0].scan < 2))
         tail = tails_.size(), tails_.push_back({i, first});
@@ -83,67 +67,33 @@ class Linker {
     return chain.id || (last.hits && judge_.calendar.misses_before(cut_, last) <= last.length + 1);
   }
 
-  // Along the axis over which they spread most.
+  // Most tails begin at the cut, where a head's gate is far smaller than it is by the newest scan.
   void sort_starts() {
-    Point low{INFINITY, INFINITY, INFINITY}, high{-INFINITY, -INFINITY, -INFINITY};
-    widest_ = axis_ = 0;
+    prompt_.clear(), later_.clear();
     for (int t = 0; t < int(tails_.size()); ++t) {
       const Node& node = chains_[tails_[t].chain].nodes[tails_[t].first];
-      Start& start = starts_.emplace_back(Start{0, t, node.time, node.position, {}});
-      for (int a = 0; a < judge_.d; ++a) {
-        low[a] = std::min(low[a], node.position[a]), high[a] = std::max(high[a], node.position[a]);
-        widest_ = std::max(widest_, start.variance[a] = judge_.variance(node, a));
-      }
+      (node.scan == cut_ ? prompt_ : later_).add(t, node, judge_);
     }
-    for (int a = 1; a < judge_.d; ++a)
-      if (high[a] - low[a] > high[axis_] - low[axis_]) axis_ = a;
-    for (Start& start : starts_) start.key = start.position[axis_];
-    std::sort(starts_.begin(), starts_.end());
+    prompt_.sort(), later_.sort();
   }
 
   // Pair a head with its own tail, and with the others that begin in its gate.
   void find_rivals(int index) {
     const Head& head = heads_[index];
     const std::vector<Node>& nodes = chains_[head.chain].nodes;
-    const Node& last = nodes[head.last];
     const double slack = cut_ == judge_.calendar.now ? judge_.noise.slack() : 1;
-    const double q = judge_.noise.density(), gate = kGate * std::max(1., slack / 2);
-    const Axis early = last.belief[axis_].moved(judge_.calendar.time(cut_) - last.time, q);
-    const Axis late = last.belief[axis_].moved(latest() - last.time, q);
-    const double reach = std::sqrt(gate * (std::max(early.xx, late.xx) + widest_));
-    const Start low{std::min(early.x, late.x) - reach}, high{std::max(early.x, late.x) + reach};
-
     Nearest<int, kMaxRivals> rivals;
-    int inside = 0;
-    double time = NAN;
-    Belief moved{};
-    const auto look_at = [&](const Start& start) {
-      if (start.time != time)
-        for (int a = 0; a < judge_.d; ++a) moved[a] = last.belief[a].moved(start.time - last.time, q);
-      time = start.time;
-      double distance = 0;
-      for (int a = 0; a < judge_.d; ++a) {
-        const double x = start.position[a] - moved[a].x, S = moved[a].xx + start.variance[a];
-        if (x * x > gate * S) return;
-        distance += x * x / S;
-      }
-      if (distance <= gate && start.tail != head.tail) rivals.offer(distance, start.tail), ++inside;
+    const auto offer = [&](double distance, int tail) {
+      if (tail != head.tail) rivals.offer(distance, tail);
     };
-    auto right = std::lower_bound(starts_.begin(), starts_.end(), Start{early.x}), left = right;
-    for (bool more = true; more && inside < kMaxCandidates;) {  // outwards from the prediction
-      more = false;
-      if (right != starts_.end() && right->key <= high.key) look_at(*right++), more = true;
-      if (left != starts_.begin() && left[-1].key >= low.key) look_at(*--left), more = true;
-    }
-
+    for (const Starts* starts : {&prompt_, &later_})
+      starts->search(nodes[head.last], kGate * std::max(1., slack / 2), judge_, offer);
     for (int i = 0; i < rivals.count; ++i)
       pairs_.push_back({index, rivals.items[i].value, 0}), question(rivals.items[i].value);
     if (head.tail < 0) return;
     pairs_.push_back({index, head.tail, 0});
     if (rivals.count || nodes[head.last + 1].gap) question(head.tail);
   }
-
-  double latest() const { return judge_.calendar.time(judge_.calendar.now); }
 
   void question(int index) {
     Tail& tail = tails_[index];
@@ -208,12 +158,10 @@ class Linker {
   Count cut_ = 0;
   std::vector<Head> heads_;
   std::vector<Tail> tails_;
-  std::vector<Start> starts_;
+  Starts prompt_, later_;
   std::vector<Ending> endings_;
   std::vector<Edge> pairs_, edges_;
   Assignment assignment_;
-  int axis_ = 0;
-  double widest_ = 0;  // the greatest variance of a start
 };
 
 }  // namespace rfls::association

@@ -139,7 +139,7 @@ class ClutterMap {
     Point at;
     double weight;
   };
-  static constexpr size_t kMaxSpots = 256;
+  static constexpr size_t kMaxSpots = 128;
 
   std::vector<Spot> spots_;
   Count offered_ = 0, stride_ = 1;

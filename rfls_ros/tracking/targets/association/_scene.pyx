@@ -20,6 +20,9 @@ cdef extern from "rfls_ros/tracking/targets/association/_steps.hpp" namespace "r
         Status flush_one() except +
         double oldest(double*, double*)
 
+cdef extern from "rfls_ros/estimation/engines/_buffer.hpp" namespace "rfls":
+    const double* readable(object, Py_ssize_t, Py_ssize_t) except +
+
 cdef extern from * namespace "rfls::association":
     const int kMaxSensors, kRevisable
     const Count kUnchanged
@@ -122,7 +125,7 @@ cdef class Scene:
         self.matcher.judge.noise.configure(density, velocity, learns, sensors)
 
     def take(self, Count stamp, int sensor, samples, double min_score):
-        """Unless `settle` or `discard` came last, the stamp is not before the last one."""
+        """`samples` is a list or a `CheckedSpan`. The stamp may go back only after `settle`."""
         if not 0 <= sensor < kMaxSensors:
             raise ValueError("a scene has no such sensor")
         if stamp < self.latest or not self.now:
@@ -183,26 +186,26 @@ cdef class Scene:
         return &self.sweeps[self.sweeps.size() - 1 - (self.now - scan)]
 
     cdef read(self, Count stamp, int sensor, samples, double min_score):
-        cdef Py_ssize_t i, a, count = len(samples), d = self.d
+        cdef Py_ssize_t i, a, count = len(samples), d = self.d, width = 5 + d * d
+        cdef const double* rows = NULL
         cdef vector[Measured] all_measured
         cdef Measured* measured
         cdef Detection* detection
+        if not isinstance(samples, list):
+            rows = readable(samples.table, count, width)
         all_measured.resize(count)
         self.detections.clear()
         self.detections.resize(count)
         for i in range(count):
-            sample, measured, detection = samples[i], &all_measured[i], &self.detections[i]
-            position, noise = sample.position, sample.noise
-            measured.width = min(len(position), 7)
-            measured.source = 2 * sensor + <bint>sample.stated
-            for a in range(measured.width):
-                measured.position[a] = position[a]
-            for a in range(d * d):
-                measured.noise[a] = noise[a]
+            measured, detection = &all_measured[i], &self.detections[i]
+            if rows:
+                detection.confidence = read_row(rows + i * width, d, measured)
+            else:
+                detection.confidence = read_sample(samples[i], d, measured)
+            measured.source += 2 * sensor
             for a in range(d):
                 detection.position[a] = measured.position[a]
                 detection.variance[a] = measured.noise[a * (d + 1)]
-            detection.confidence = sample.score
             detection.strong = not detection.confidence < min_score
         self.sweeps.resize(self.sweeps.size() + 1)
         self.now, self.latest, self.pending = self.now + 1, stamp, self.pending + count
@@ -263,7 +266,7 @@ cdef class Follower:
         self.begin_anew()
 
     cdef begin_anew(self):
-        self.target, self.saved, self.begun = self.make_target(self.id), [], -1
+        self.target, self.saved, self.begun = self.make_target(str(self.id)), [], -1
         self.stepped = self.delivered = self.saved_at = 0
         self.learns = self.target.learns
         self.hold_kernel()
@@ -406,7 +409,31 @@ cdef class Follower:
     cdef describe(self, int d):
         cdef Step* last = &self.log.back()
         cdef Step* oldest = self.at(self.delivered - 1) if self.delivered > self.forgotten else last
-        return self.id, self.target, taken(last, d), (last.stamp - oldest.stamp) / 1e9, oldest.theta
+        delay = (last.stamp - oldest.stamp) / 1e9
+        return str(self.id), self.target, taken(last, d), delay, oldest.theta
+
+
+cdef double read_sample(sample, int d, Measured* measured) except? -1:
+    """Returns its score."""
+    cdef int i
+    position, noise = sample.position, sample.noise
+    measured.width, measured.source = min(len(position), 7), <bint>sample.stated
+    for i in range(measured.width):
+        measured.position[i] = position[i]
+    for i in range(d * d):
+        measured.noise[i] = noise[i]
+    return sample.score
+
+
+cdef double read_row(const double* row, int d, Measured* measured):
+    """Likewise from a row of a `CheckedSpan`."""
+    cdef int i
+    measured.width, measured.source = 3, row[4] != 0
+    for i in range(3):
+        measured.position[i] = row[i]
+    for i in range(d * d):
+        measured.noise[i] = row[5 + i]
+    return row[3]
 
 
 cdef taken(Step* step, int d):

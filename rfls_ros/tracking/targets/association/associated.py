@@ -1,5 +1,6 @@
 """A target whose kernel the compiled loop of association steps."""
 
+import copy
 import math
 from collections.abc import Sequence
 from typing import cast
@@ -28,6 +29,13 @@ class Associated(Target):
         """What is still to be added to the kernel's covariances."""
         return self._drift
 
+    def spawn(self, key: str) -> "Associated":
+        """A target like this one, which has not begun. Unless it learns, it shares the guard."""
+        target = copy.copy(self)
+        target._key, target.guard = key, copy.copy(self.guard) if self.learns else self.guard
+        target._use(self.kernel.copy())
+        return target
+
     def begin(self, first: _Step) -> None:
         self._measured_at = first[0]
         self._start(Taken(*first))
@@ -44,7 +52,7 @@ class Associated(Target):
 
     def adopt(self, kernel: Kernel) -> None:
         """Go back to a copy of the kernel."""
-        self.kernel, self._learner = kernel, self._learner and cast(Learner, kernel)
+        self._use(kernel)
         self.configure(self._parameters)
 
     def watch(self, stamp: int) -> None:
@@ -63,3 +71,6 @@ class Associated(Target):
     def reach(self, last: _Step, delay: float, theta: float) -> None:
         """Note how far the kernel has come, for `latest` and the diagnostics."""
         self._last, self.delay, self.theta = Taken(*last), delay, theta
+
+    def _use(self, kernel: Kernel) -> None:
+        self.kernel, self._learner = kernel, self._learner and cast(Learner, kernel)

@@ -50,14 +50,12 @@ class Associator(Stage):
         *,
         strict: bool,
     ) -> None:
-        self._parameters, self._counters, self._strict = parameters, counters, strict
-        self._on_step, self._on_scan = on_step, on_scan
+        self._counters, self._on_step, self._on_scan = counters, on_step, on_scan
         self._order, self._d = parameters["model.order"], parameters["dimensions"]
         self._lag = parameters["lag"]
-        self._scene = compiled_scene(parameters)(self._order, self._d, self._lag, self._make_target)
         self._timeline = Timeline(counters, self._d, patience(parameters))
-        # Unless they learn their noise, all tracks share the guard of this one, which never starts.
         self._model = Associated(parameters, counters, "", on_step, strict=strict)
+        self._scene = compiled_scene(parameters)(self._order, self._d, self._lag, self._model.spawn)
         self._targets: dict[str, Target] | None = None  # until they are asked for
         self._open: deque[int] = deque()  # the stamps of the scans that are not yet final
         self._final = 0  # how many scans are
@@ -70,9 +68,9 @@ class Associator(Stage):
         """The confirmed tracks that were just seen, or are likely to be seen again."""
         if self._targets is None:
             self._targets = {}
-            for number, target, *progress in self._scene.present():
+            for key, target, *progress in self._scene.present():
                 target.reach(*progress)
-                self._targets[str(number)] = target
+                self._targets[key] = target
         return self._targets
 
     @property
@@ -201,11 +199,3 @@ class Associator(Stage):
         if model.drift is not None:
             covariances += model.drift
         return rows
-
-    def _make_target(self, number: int) -> Associated:
-        parameters, strict = self._parameters, self._strict
-        target = Associated(parameters, self._counters, str(number), self._on_step, strict=strict)
-        if not target.learns:
-            target.guard = self._model.guard
-            target.obey_guard()
-        return target
