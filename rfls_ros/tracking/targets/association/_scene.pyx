@@ -1,4 +1,4 @@
-# cython: language_level=3, wraparound=False
+# cython: language_level=3, wraparound=False, binding=False, auto_pickle=False
 """The compiled loop of association: each scan is matched, and each track's kernel takes a step."""
 
 cimport cython

@@ -10,7 +10,7 @@ namespace rfls::association {
 class Starts {
  public:
   void clear() {
-    starts_.clear(), widest_ = {};
+    starts_.clear(), strips_.clear(), widest_ = {};
     low_.fill(INFINITY), high_.fill(-INFINITY);
     early_ = INFINITY, late_ = -INFINITY;
   }
@@ -24,18 +24,29 @@ class Starts {
     }
   }
 
-  // Along the axis over which they spread most.
+  // Into strips across the axis over which they spread most, and each along the next.
   void sort() {
-    axis_ = 0;
-    for (int a = 1; a < 3; ++a)
-      if (high_[a] - low_[a] > high_[axis_] - low_[axis_]) axis_ = a;
-    std::sort(starts_.begin(), starts_.end(), [&](const Start& a, const Start& b) {
-      return std::tie(a.position[axis_], a.tail) < std::tie(b.position[axis_], b.tail);
-    });
+    const auto is_wider = [&](int a, int b) { return high_[a] - low_[a] > high_[b] - low_[b]; };
+    axes_ = {0, 1, 2};
+    for (int a : {1, 2, 1})
+      if (is_wider(axes_[a], axes_[a - 1])) std::swap(axes_[a], axes_[a - 1]);
+    const auto along = [](int axis) {
+      return [axis](const Start& a, const Start& b) {
+        return std::tie(a.position[axis], a.tail) < std::tie(b.position[axis], b.tail);
+      };
+    };
+    if (starts_.size() > kStrip) std::sort(starts_.begin(), starts_.end(), along(axes_[0]));
+    for (Start *first = starts_.data(), *end = first + starts_.size(); first < end;) {
+      Start* stop = first + std::min<size_t>(kStrip, end - first);
+      const auto [low, high] = std::minmax_element(first, stop, along(axes_[0]));
+      strips_.push_back({low->position[axes_[0]], high->position[axes_[0]], first, stop});
+      std::sort(first, stop, along(axes_[1]));
+      first = stop;
+    }
   }
 
   // Call `found(distance, tail)` on those within a squared Mahalanobis distance of where the chain
-  // that stops at `last` would be. It goes outwards from there, and gives up in a great crowd.
+  // that stops at `last` would be. It goes outwards from there, and stops in a great crowd.
   template <class Found>
   void search(const Node& last, double gate, const Judge& judge, Found found) const {
     if (starts_.empty()) return;
@@ -48,27 +59,35 @@ class Starts {
       reach[a] = std::abs(late.x - centre[a]) +
                  std::sqrt(gate * (std::max(early.xx, late.xx) + widest_[a]));
     }
+    const auto offset = [&](const Start& start, int a) { return start.position[a] - centre[a]; };
+    const int across = axes_[0], along = axes_[1];
     int room = kMaxCandidates;
-    const auto look_at = [&](const Start& start) {
-      const auto is_near = [&](int a) { return std::abs(start.position[a] - centre[a]) <= reach[a]; };
-      if (!(is_near(0) && is_near(1) && is_near(2))) return is_near(axis_);
-      double distance = 0;
-      for (int a = 0; a < judge.d; ++a) {
-        const Axis moved = last.belief[a].moved(start.time - last.time, q);
-        const double x = start.position[a] - moved.x;
-        distance += x * x / (moved.xx + start.variance[a]);
+    const auto look_in = [&](const Strip& strip) {
+      if (std::max(strip.low - centre[across], centre[across] - strip.high) > reach[across])
+        return false;
+      const auto is_before = [&](const Start& start) { return offset(start, along) < -reach[along]; };
+      for (const Start* start = std::partition_point(strip.first, strip.stop, is_before);
+           start < strip.stop && offset(*start, along) <= reach[along]; ++start) {
+        if (std::abs(offset(*start, across)) > reach[across]) continue;
+        double distance = 0;
+        for (int a = 0; a < judge.d; ++a) {
+          const Axis moved = last.belief[a].moved(start->time - last.time, q);
+          const double x = start->position[a] - moved.x;
+          distance += x * x / (moved.xx + start->variance[a]);
+        }
+        if (distance <= gate) found(distance, start->tail), --room;
       }
-      if (distance <= gate) found(distance, start.tail), --room;
       return room > 0;
     };
-    const auto is_before = [&](const Start& start) { return start.position[axis_] < centre[axis_]; };
-    const auto middle = std::partition_point(starts_.begin(), starts_.end(), is_before);
-    for (auto right = middle; right != starts_.end() && look_at(*right);) ++right;
+    const auto is_before = [&](const Strip& strip) { return strip.high < centre[across]; };
+    const auto middle = std::partition_point(strips_.begin(), strips_.end(), is_before);
+    for (auto right = middle; right != strips_.end() && look_in(*right);) ++right;
     room = kMaxCandidates;
-    for (auto left = middle; left != starts_.begin() && look_at(left[-1]);) --left;
+    for (auto left = middle; left != strips_.begin() && look_in(left[-1]);) --left;
   }
 
  private:
+  static constexpr size_t kStrip = 64;
   static constexpr int kMaxCandidates = 32;  // in the gate, on each side
 
   struct Start {
@@ -77,10 +96,16 @@ class Starts {
     int tail;
   };
 
+  struct Strip {
+    double low, high;
+    const Start *first, *stop;
+  };
+
   std::vector<Start> starts_;
+  std::vector<Strip> strips_;
   Point low_{}, high_{}, widest_{};  // of the positions; the greatest variances
   double early_ = 0, late_ = 0;
-  int axis_ = 0;
+  std::array<int, 3> axes_{};
 };
 
 }  // namespace rfls::association
