@@ -51,7 +51,7 @@ class Scan(NamedTuple):
     """One sensor's unlabelled detections at one stamp, which pass the stages together."""
 
     stamp: int
-    detections: list[Any]  # `Measurement`s before the checks, and `Sample`s after them
+    detections: Any  # `Measurement`s before the checks, `Sample`s after: a list, or see spans.py
     received: int | None
     frame: str
     sensor: int
@@ -154,6 +154,14 @@ class Batch:
     def __getitem__(self, rows: slice) -> "Batch":
         columns = {name: getattr(self, name) for name in COLUMNS}
         return Batch(**{name: value[rows] for name, value in columns.items() if value is not None})
+
+    def pick(self, rows: list[int]) -> "Batch":
+        picked: dict[str, Any] = {}
+        for name in COLUMNS:
+            if (column := getattr(self, name)) is not None:
+                is_array = isinstance(column, np.ndarray)
+                picked[name] = column[rows] if is_array else [column[row] for row in rows]
+        return Batch(**picked)
 
     def __iter__(self) -> Iterator[Measurement]:
         count = len(self)

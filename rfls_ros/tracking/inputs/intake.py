@@ -15,6 +15,7 @@ from rfls_ros.tracking.inputs.axes import OUR_AXES, on_axes
 from rfls_ros.tracking.inputs.checks import in_range, position_block
 from rfls_ros.tracking.inputs.frames import Frames
 from rfls_ros.tracking.inputs.geodesy import LocalFrame
+from rfls_ros.tracking.inputs.spans import CheckedSpan, Screened, Span
 from rfls_ros.tracking.inputs.transforms.rotations import unit
 from rfls_ros.tracking.measurements import (
     CARTESIAN,
@@ -55,6 +56,7 @@ class Intake(Stage):
         )
         self._orientation = parameters["outputs.orientation"]
         self.used_message_covariance = False
+        self._screened: Screened | None = None
         self._noise = [np.diag(sensor.variances).ravel().tolist() for sensor in self._sensors]
         self._noise_3d = [_in_3d(parameters, sensor) for sensor in self._sensors]
         self.frames.wanted = parameters["frame"].lstrip("/")
@@ -72,11 +74,22 @@ class Intake(Stage):
     def push(self, item: Measurement | Scan) -> list[Any]:
         if isinstance(item, Measurement):
             return self._admit(item, item.stamp)
-        samples = [sample for one in item.detections for sample in self._admit(one, item.stamp)]
         stamp = item.stamp + self._sensors[item.sensor].time_offset
-        if abs(stamp) >= self._max_stamp:
-            return []
-        return [item._replace(stamp=stamp, detections=samples)]
+        samples = self._admit_span(item, stamp) or [
+            sample for one in item.detections for sample in self._admit(one, item.stamp)
+        ]
+        return [Scan(stamp, samples, *item[2:])] if abs(stamp) < self._max_stamp else []
+
+    def _admit_span(self, scan: Scan, stamp: int) -> CheckedSpan | None:
+        """A scan that is still in its batch, if that can be checked by column and is faultless."""
+        span, in_bulk = scan.detections, not self._transforms and self._orientation == "none"
+        if not (isinstance(span, Span) and in_bulk and self.frames.expected is not None):
+            return None
+        if self._screened is None or self._screened.batch is not span.batch:
+            plain, replaced, samples = self._screen(span.batch)
+            self._screened = Screened(span.batch, plain & ~replaced, samples)
+            self.used_message_covariance |= bool(samples.stated[plain].any())
+        return self._screened.checked(span, stamp, scan) if abs(stamp) < self._max_stamp else None
 
     def _admit(self, measurement: Measurement, stamp: int) -> list[Sample]:
         _, position, covariance, received, frame, key, kind, index, turn, score, _ = measurement

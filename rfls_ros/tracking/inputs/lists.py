@@ -8,6 +8,7 @@ import numpy as np
 
 from rfls_ros.parameters.values import Parameters
 from rfls_ros.tracking.counters import Counters
+from rfls_ros.tracking.inputs.spans import Span
 from rfls_ros.tracking.measurements import EMPTY, Batch, Measurement, Scan, shifted
 from rfls_ros.tracking.stage import Stage
 
@@ -79,15 +80,14 @@ class Scans(Stage):
             return super().push_many(batch)
         following = np.full(len(batch), -1) if batch.following is None else batch.following
         is_last = np.where(following[:-1] < 0, np.diff(batch.stamps) != 0, following[:-1] == 0)
-        starts, rows = (np.flatnonzero(is_last) + 1).tolist(), list(batch)
+        starts = (np.flatnonzero(is_last) + 1).tolist()
         if not starts or np.diff(starts).max(initial=0) > MAX_SCAN:
-            return super().push_many(rows)
-        scans = super().push_many(rows[: starts[0]]) + self.drain()
-        for start, stop in pairwise(starts):
-            first = rows[start]
-            detections = [] if first.kind == EMPTY else rows[start:stop]
+            return super().push_many(batch)
+        scans = super().push_many(batch[: starts[0]]) + self.drain()
+        for first, (start, stop) in zip(batch.pick(starts[:-1]), pairwise(starts), strict=True):
+            detections: Any = [] if first.kind == EMPTY else Span(batch, start, stop)
             scans.append(Scan(first.stamp, detections, first.received, first.frame, first.sensor))
-        return scans + super().push_many(rows[starts[-1] :])
+        return scans + super().push_many(batch[starts[-1] :])
 
     def release(self, now: int) -> list[Scan]:
         arrivals = {

@@ -31,9 +31,6 @@ def compiled_scene(parameters: Parameters) -> Any:
     return extension.Scene
 
 
-make_matcher = compiled_scene
-
-
 class Associator(Stage):
     """The timeline judges each scan's stamp, and the compiled scene matches and smooths it.
 

@@ -245,3 +245,20 @@ def test_any_input_leaves_every_detection_accounted_for(seed):
     assert_balanced(pipeline.counts)
     assert pipeline.counts["pending"] == 0 and pipeline.counts["estimates"] == used
     assert all(np.isfinite(state.mean).all() for state in states)
+
+
+def test_faulty_rows_in_a_recording_are_judged_as_in_single_scans():
+    rows = np.repeat(np.arange(60), 2)
+    positions, covariances = np.vstack(PAIR), np.tile(0.01 * np.eye(2), (120, 1, 1))
+    positions[41], covariances[70], rows[90:92] = np.nan, 0, 43
+    parameters = PEOPLE | {"measurement.axes": "y,x,-z", "measurement.time_offset": 2.0}
+    with pytest.warns(UserWarning):
+        whole = smooth_scans(1 + rows / 10, positions, parameters, covariances=covariances)
+        tracker, states = Tracker(ASSOCIATE | parameters), []
+        for k in range(0, 120, 2):
+            scan = positions[k : k + 2], covariances[k : k + 2]
+            states += tracker.update_scan(SECOND + rows[k] * STEP, *scan)
+    states += tracker.flush()
+    assert events(whole) == {"non_finite": 1, "bad_covariance": 1, "late": 2, "bridged": 1}
+    assert [state.stamp for state in states] == whole.stamps.tolist()
+    np.testing.assert_array_equal([state.mean for state in states], whole.means)
