@@ -6,9 +6,11 @@ import pytest
 from scipy.signal import lfilter
 
 from rfls_ros import InputError, Parameters, smooth
-from rfls_ros.analysis.scoring import Truth, rmse
+from rfls_ros.analysis.scoring import Truth, ellipse_distances, rmse
 from rfls_ros.analysis.tuning import survey, tune
 from rfls_ros.analysis.tuning.spectrum import fit_spectrum
+from rfls_ros.parameters.kinds import AUTO
+from rfls_ros.parameters.values import learnt_names
 from rfls_ros.recordings.reader import read_all
 from rfls_ros.tracking.kernel.stability import settles
 
@@ -114,7 +116,7 @@ def test_a_large_fixed_tolerance_gets_a_lag_at_which_it_settles():
     tuning = tune(TIMES, PATH + noise(1), {"tolerance": 0.3}, truth=PATH, max_delay=20)
     assert tuning.parameters["tolerance"] == 0.3
     assert settles(tuning.parameters, 0.1)
-    assert not settles(tuning.parameters.updated({"lag": 201}), 0.1)
+    assert not settles(Parameters({"tolerance": 0.3, "lag": 201}), 0.1)
 
 
 @pytest.mark.parametrize("honest", [True, False])
@@ -186,6 +188,78 @@ def test_the_spectrum_separates_motion_from_white_and_correlated_error():
     spectrum = fit_spectrum([motion + errors])
     assert spectrum.density == pytest.approx(1e-6, rel=0.3)
     assert spectrum[2:] == pytest.approx((0.25, 1, 5), rel=0.15)
+
+
+def ellipse(positions, parameters, rows=slice(None)):
+    """The share of the truth inside, and the radius over the one that would hold 95%."""
+    distances = ellipse_distances(smooth(TIMES, positions, parameters), PATH)[rows]
+    return (distances <= 1).mean(), 1 / np.quantile(distances, 0.95)
+
+
+@pytest.mark.parametrize("truth", [None, PATH])
+def test_white_noise_gets_an_ellipse_of_the_right_size(truth):
+    positions = PATH + noise(0.3)
+    tuned = tune(TIMES, positions, truth=truth).parameters
+    assert tuned["measurement.drift_variance"] < 0.002
+    assert 0.8 < ellipse(positions, tuned)[1] < 1.4
+
+
+def test_a_drift_calibrated_on_one_half_holds_on_the_other():
+    positions = PATH + noise(0.1) + noise(0.5, kept=0.97, seed=1)
+    tuning = tune(TIMES[:750], positions[:750], truth=PATH[:750])
+    inside, size = ellipse(positions, tuning.parameters, slice(750, None))
+    assert inside > 0.88 and size < 2
+    assert tuning.inside == pytest.approx(
+        ellipse(positions, tuning.parameters, slice(750))[0], 0.01
+    )
+    assert ellipse(positions, tuning.parameters.updated({"measurement.drift_variance": 0}))[0] < 0.7
+
+
+def test_correlated_noise_widens_the_ellipse_without_a_truth():
+    positions = PATH + noise(0.5, kept=0.85)
+    tuning = tune(TIMES, positions)
+    inside, size = ellipse(positions, tuning.parameters)
+    assert inside > 0.8 and size < 2
+    assert tuning.inside is None
+
+
+@pytest.mark.parametrize("interval", [1, 0.1])
+def test_a_precise_sensor_on_an_abrupt_path_is_not_made_worse(interval):
+    times = 1 + interval * np.arange(600)
+    path = interval * np.repeat(noise(3, shape=(30, 2), seed=1), 20, axis=0).cumsum(axis=0)
+    positions = path + noise(0.01, shape=path.shape)
+    track = smooth(times, positions, tune(times, positions).parameters)
+    assert rmse(track.positions, path) < 1.02 * rmse(positions, path)
+
+
+def test_auto_is_offered_beside_the_numbers_where_it_does_better():
+    held = (PATH + noise(0.01))[np.arange(1500) // 3 * 3]
+    tuning = tune(TIMES, held)
+    assert not learnt_names(tuning.parameters)
+    assert tuning.with_auto.parameters["measurement.variance"] == AUTO
+    assert error(held, tuning.with_auto.parameters) < 0.5 * error(held, tuning.parameters)
+    from_auto = tune(TIMES, held, Parameters({"measurement.variance": AUTO}))
+    assert (from_auto.parameters, from_auto.with_auto) == (tuning.with_auto.parameters, None)
+
+
+@pytest.mark.parametrize(
+    "name", ["model.maneuver_variance", "measurement.variance", "measurement.drift_variance"]
+)
+def test_a_value_fixed_at_auto_stays_so(name):
+    positions = PATH + noise(0.3)
+    tuned = tune(TIMES, positions, {name: AUTO}).parameters
+    assert tuned[name] == AUTO
+    assert error(positions, tuned) < 1.15 * best_of_grid(positions, 0.09)
+
+
+def test_without_the_compiled_engine_it_finds_numbers_and_refuses_auto(monkeypatch):
+    monkeypatch.setattr("rfls_ros.tracking.kernel.kernel.compiled", lambda _: None)
+    monkeypatch.setattr("rfls_ros.tracking.kernel.kernel.warn_of_fallback", lambda: None)
+    times, path, positions = TIMES[:60], PATH[:60], (PATH + noise(0.3))[:60]
+    tuned = tune(times, positions, {"tolerance": 0, "lag": 4}).parameters
+    assert rmse(smooth(times, positions, tuned).positions, path) < 0.7 * rmse(positions, path)
+    with pytest.raises(InputError, match="C\\+\\+ compiler"):
+        tune(times, positions, {"measurement.variance": AUTO})
 
 
 def test_importing_needs_no_scipy():

@@ -32,6 +32,23 @@ def test_smooth_gives_the_tuned_score_with_the_written_file(capsys):
     assert score(report, "tuned") < score(report, "defaults") < score(report, "raw")
     assert f"lag: {load_parameter_file('p.yaml')['lag']} " in report
     assert rfls("smooth in.csv -o out.csv --params p.yaml --truth truth.csv") == 0
+    summary = capsys.readouterr().out
+    assert score(summary, "robust") == score(report, "tuned")
+    inside = re.compile(r"inside the 95% ellipse for \S+")
+    assert inside.search(summary)[0] == inside.search(report)[0]
+
+
+def test_the_file_says_where_it_leaves_the_noise_to_auto(tmp_path, capsys):
+    rows = np.loadtxt("truth.csv", delimiter=",", skiprows=1)
+    rows[:, 1:] = rows[np.arange(600) // 3 * 3, 1:]
+    np.savetxt("held.csv", rows, "%.6f", ",", header="time_s,x,y", comments="")
+    assert rfls("tune held.csv -o p.yaml --truth truth.csv") == 0
+    report = capsys.readouterr().out
+    assert "time: column 'time_s'" in report
+    assert score(report, "tuned") < score(report, "numbers")
+    assert load_parameter_file("p.yaml")["measurement.variance"] == "auto"
+    assert "does better than any number" in (tmp_path / "p.yaml").read_text("utf-8")
+    assert rfls("smooth held.csv -o out.csv --params p.yaml --truth truth.csv") == 0
     assert score(capsys.readouterr().out, "robust") == score(report, "tuned")
 
 

@@ -22,7 +22,7 @@ def tune(
     max_delay: float | None = None,
     covariances: ArrayLike | None = None,
 ) -> Tuning:
-    """Choose the process noise, the measurement variance, the tolerance and the lag.
+    """Choose the process noise, the measurement and drift variances, the tolerance and the lag.
 
     The input is that of `smooth`, which takes the result's `parameters`. The values given in
     `parameters` stay fixed; a `Parameters` object, which holds every value, is only the start.

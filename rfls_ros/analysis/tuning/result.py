@@ -17,3 +17,5 @@ class Tuning:
     raw_score: float  # of the measurements themselves
     delay: float  # of the output in seconds, at the recording's rate
     uses_message_covariance: bool  # the input has covariances, and they override the variance
+    inside: float | None = None  # with a truth, the share of it within the 95% ellipse
+    with_auto: "Tuning | None" = None  # where `auto` beats all numbers: that result

@@ -8,8 +8,9 @@ import numpy as np
 
 from rfls_ros.analysis.tuning.trials import Setting, Trials
 
-_BANDWIDTHS = np.logspace(-2.5, 1, 15).tolist()  # radians a sample; each is a decade of q
-_VARIANCE_FACTORS = (0.1, 0.3, 1.0, 3.0, 10.0, 30.0)
+_BANDWIDTHS = np.logspace(-2.25, 0.75, 9).tolist()  # radians a sample; 1.5 decades of q apart
+_FOLLOWING = [50.0, 1000.0]  # those of a track that goes through the measurements
+_VARIANCE_FACTORS = (0.15, 5.0, 30.0)
 _TOLERANCES = (1e-4, 1e-3, 1e-2)
 _MAX_MOVES = 8
 
@@ -27,11 +28,15 @@ class Space(NamedTuple):
 def search(trials: Trials, space: Space) -> None:
     """Fill `trials`, whose ranking is then the result."""
     standard = space.preferred._replace(tolerance=0.0)
-    scans = [_scan(trials, space, start) for start in _sources(standard, space)]
-    best = _descend(trials, trials.best(scans), lambda s: _stiffnesses(s, space, 1.8))
+    best = trials.best(_scan(trials, space, start) for start in _sources(standard, space))
     best = trials.best(_with_tolerance(trials, space, best, c) for c in _tolerances(space))
     best = _descend(trials, best, lambda s: _neighbours(s, space, 2.0))
-    _descend(trials, best, lambda s: _neighbours(s, space, 1.3))
+    measured = space.preferred.variances
+    ratio = (
+        float(np.mean(measured) / np.mean(best.variances)) if _uses_own_variance(best, space) else 1
+    )
+    for start in (best, _scaled(best, ratio, 1.0)._replace(variances=measured)):
+        _descend(trials, start, lambda s: _stiffnesses(s, space, 1.4))
 
 
 def _sources(setting: Setting, space: Space) -> list[Setting]:
@@ -45,16 +50,18 @@ def _scan(trials: Trials, space: Space, start: Setting) -> Setting:
     """Every bandwidth; then, around the best, the variances that move the outlier threshold."""
     own_variance = _uses_own_variance(start, space)
     variance = float(np.mean(start.variances)) if own_variance else space.message_variance or 0
-    best = trials.best(_at_bandwidth(start, space, variance, w) for w in _BANDWIDTHS)
+    best = trials.best(_at_bandwidth(start, space, variance, w) for w in _BANDWIDTHS + _FOLLOWING)
+    best = _descend(trials, best, lambda s: _stiffnesses(s, space, 5.0))
     if not own_variance:
         return best
     shapes = dict.fromkeys([start.variances, (variance,) * len(start.variances)])
-    return trials.best(
-        _scaled(best._replace(variances=shape), factor * stiffness, factor)
-        for shape in shapes
+    best = trials.best(best._replace(variances=shape) for shape in shapes)
+    rivals = (
+        _scaled(best, factor * stiffness, factor)
         for factor in _VARIANCE_FACTORS
-        for stiffness in (0.03, 0.2, 1.0, 5.0)
+        for stiffness in (0.01, 0.1, 1.0)
     )
+    return trials.best([best, *rivals])
 
 
 def _with_tolerance(trials: Trials, space: Space, start: Setting, tolerance: float) -> Setting:

@@ -1,22 +1,26 @@
 """What a recording offers to tune on: its usable measurements, its rate and its excerpts."""
 
 import itertools
-from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from rfls_ros.analysis.scoring import Truth
-from rfls_ros.errors import InputError
+from rfls_ros.errors import InputError, UnstableToleranceError
 from rfls_ros.estimation.arrays import Floats, Integers
 from rfls_ros.parameters.kinds import FIRST
 from rfls_ros.parameters.values import Parameters, sensors_of
 from rfls_ros.tracking.bulk import take_batch
+from rfls_ros.tracking.counters import Counters
 from rfls_ros.tracking.inputs.geodesy import LocalFrame
-from rfls_ros.tracking.measurements import Batch
+from rfls_ros.tracking.measurements import Batch, Sample, Samples
 from rfls_ros.tracking.pipeline import Pipeline
+from rfls_ros.tracking.stage import Stage
+from rfls_ros.tracking.targets.runs import BulkRoster
 from rfls_ros.tracking.targets.target import patience
-from rfls_ros.tracking.track import join_tracks
+from rfls_ros.tracking.track import Track, gather, join_tracks
 
 MIN_SAMPLES = 50
 _BUDGET, _EXCERPT = 2**16, 2**12  # rows that one trial smooths at the most, and rows in an excerpt
@@ -25,51 +29,112 @@ _PLAIN = {"tolerance": 0, "lag": 1, "outliers.mode": "none", "engine": "window"}
 
 
 class Survey(NamedTuple):
-    """The measurements that the tracker accepts, in metres."""
+    """The measurements that the tracker accepts, as it gets them: in metres, in its frame."""
 
     stamps: Integers
     positions: Floats
-    batch: Batch  # the same rows without a fault, which the tracker takes at full speed
-    setting: Mapping[str, Any]  # the parameters that `batch` needs
+    samples: Samples  # the same rows, with stamps that never go back
+    variances: tuple[float, ...]  # those behind the samples' noise, where it is not stated
     local_frame: LocalFrame | None
+    is_excerpt: bool = False
 
     def interval(self) -> float:
-        """The mean seconds from one measurement to the next, without the rare long gaps."""
-        steps = np.diff(self.stamps) / 1e9
-        steps = steps[steps >= 0]
-        if not steps.any():
-            raise InputError("too little data to tune on: all measurements have the same stamp")
-        return float(steps[steps <= 3 * np.percentile(steps[steps > 0], 90)].mean())
+        return usual_interval(np.diff(self.stamps) / 1e9)
 
     def message_variance(self) -> float | None:
         """The usual one, where messages carry usable covariances."""
-        if self.batch.covariances is None:
-            return None
-        variances = np.einsum("nii->ni", self.batch.covariances)[:, : self.positions.shape[1]]
-        variances = variances[(np.isfinite(variances) & (variances > 0)).all(axis=1)]
-        return float(np.median(variances)) if len(variances) else None
+        stated = self.samples.noise[self.samples.stated, :: self.positions.shape[1] + 1]
+        return float(np.median(stated)) if len(stated) else None
+
+    def given_variances(self) -> Floats:
+        """Each row's mean over the axes: the message's own, or else the usual one of those."""
+        own = self.samples.noise[:, :: self.positions.shape[1] + 1].mean(axis=1)
+        return np.where(self.samples.stated, own, self.message_variance() or 1.0)
 
     def excerpt(self, rows: slice) -> "Survey":
-        setting = {**self.setting, "initial.position": FIRST}
-        columns = self.stamps[rows], self.positions[rows], self.batch[rows]
-        return Survey(*columns, setting, self.local_frame)
+        stamps, positions, samples = self.stamps[rows], self.positions[rows], self.samples[rows]
+        return self._replace(stamps=stamps, positions=positions, samples=samples, is_excerpt=True)
+
+    def smooth(self, parameters: Parameters, *, lenient: bool = False) -> Track:
+        """The track that the whole pipeline would give, by the fast engine.
+
+        An unstable tolerance raises `UnstableToleranceError`, or is lowered if `lenient`.
+        """
+        changes = {"engine": "window"} | ({"initial.position": FIRST} if self.is_excerpt else {})
+        if any(parameters[name] != value for name, value in changes.items()):
+            parameters = parameters.updated(changes)
+        roster = BulkRoster(parameters, Counters(lambda _: None), lambda _: None, strict=True)
+        try:
+            pieces = roster.push_many(self._samples_for(parameters)) + roster.drain()
+        except UnstableToleranceError as error:
+            if not lenient:
+                raise
+            return self.smooth(parameters.updated({"tolerance": error.suggestion}), lenient=True)
+        shape = parameters["model.order"], parameters["dimensions"]
+        return join_tracks(gather(pieces, *shape, keyed=False))
+
+    def _samples_for(self, parameters: Parameters) -> Samples:
+        sensor, samples = sensors_of(parameters)[0], self.samples
+        stated = samples.stated & sensor.use_message_covariance
+        # The noise of the survey's own variances is kept, for TF may have rotated it.
+        kept = stated | (~samples.stated & (sensor.variances == self.variances))
+        noise = np.diag(sensor.variances).reshape(1, -1)
+        if kept.any():
+            noise = np.where(kept[:, None], samples.noise, noise)
+        return replace(samples, noise=noise, stated=stated)
+
+
+class _Tap(Stage):
+    """Notes the stamp and the noise of each sample, which a track does not hold."""
+
+    def __init__(self) -> None:
+        self._pieces: list[tuple[Integers, Floats, Floats]] = []
+        self._rows: list[Sample] = []
+
+    def push(self, sample: Sample) -> list[Sample]:
+        self._rows.append(sample)
+        return [sample]
+
+    def push_many(self, samples: Samples) -> list[Samples]:
+        noise = np.broadcast_to(samples.noise, (len(samples), samples.noise.shape[1]))
+        self._pieces.append((samples.stamps, noise, samples.stated))
+        return [samples]
+
+    def noise_at(self, stamps: Integers) -> tuple[Floats, Floats]:
+        """The noise of a sample with each stamp, and whether it is the message's own."""
+        rows = [([row.stamp], [row.noise], [row.stated]) for row in self._rows]
+        own, noise, stated = map(np.concatenate, zip(*self._pieces, *rows, strict=True))
+        known, first = np.unique(own, return_index=True)
+        found = first[np.searchsorted(known, stamps)]
+        return noise[found], stated[found]
 
 
 def survey(batch: Batch, parameters: Parameters, warn: Callable[[str], object]) -> Survey:
     """Run the tracker once, to learn which rows it takes. The tuned values do not change that."""
-    pipeline = Pipeline(parameters.updated(_PLAIN), warn, strict=True)
+    tap = _Tap()
+    pipeline = Pipeline(parameters.updated(_PLAIN), warn, strict=True, tap=tap)
     track = join_tracks([take_batch(pipeline, batch), pipeline.gather(pipeline.flush())])
+    require_samples(len(track), "usable measurements")
     steps = np.diff(track.stamps, prepend=track.stamps[:1])
     gap = patience(parameters) + 1  # restarts the track, as the loop that it stands for did
     stamps = 1 + np.where((steps < 0) | (steps > gap), gap, steps).cumsum()
-    covariances = _covariances(batch, track.stamps - sensors_of(parameters)[0].time_offset)
+    noise, stated = tap.noise_at(track.stamps)
+    zeros = np.zeros_like(stamps)
     return Survey(
         track.stamps,
         track.measurements[:, : parameters["dimensions"]],
-        Batch(stamps, track.measurements, covariances),
-        {"measurement.time_offset": 0},
+        Samples(stamps, track.measurements, noise, None, zeros, stated.astype(bool), zeros, [""]),
+        sensors_of(parameters)[0].variances,
         pipeline.local_frame,
     )
+
+
+def usual_interval(steps: Floats) -> float:
+    """The mean of these seconds between measurements, without the loops and the rare long gaps."""
+    steps = steps[steps >= 0]
+    if not steps.any():
+        raise InputError("too little data to tune on: all measurements have the same stamp")
+    return float(steps[steps <= 3 * np.percentile(steps[steps > 0], 90)].mean())
 
 
 def require_samples(count: int, what: str) -> None:
@@ -96,14 +161,3 @@ def excerpts(whole: Survey, lag: int, truth: Truth | None) -> list[Survey]:
 
 def _liveliness(part: Survey) -> float:
     return float(np.ptp(np.percentile(part.positions, [5, 95], axis=0), axis=0).sum())
-
-
-def _covariances(batch: Batch, stamps: Integers) -> Floats | None:
-    """Those of the first rows with these stamps. A zero stamp stands for the receive time."""
-    if batch.covariances is None:
-        return None
-    own = batch.stamps
-    if batch.received is not None:
-        own = np.where(own == 0, batch.received, own)
-    known, rows = np.unique(own, return_index=True)
-    return batch.covariances[rows[np.searchsorted(known, stamps).clip(max=len(rows) - 1)]]

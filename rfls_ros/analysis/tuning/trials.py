@@ -9,13 +9,15 @@ import numpy as np
 from rfls_ros.analysis.tuning.judge import Judge
 from rfls_ros.errors import UnstableToleranceError
 from rfls_ros.parameters.definitions import DEFINITIONS
-from rfls_ros.parameters.values import Parameters, sensors_of
+from rfls_ros.parameters.kinds import AUTO
+from rfls_ros.parameters.values import Parameters, maneuver_variance, sensors_of
 
 # The share of the error that a choice must save to be worth making.
 _FULL_DELAY = 0.01
 _OTHER_TOLERANCE = 0.005
-_OTHER_VARIANCE, _VARIANCE_PER_DECADE = 0.02, 0.01
+_OTHER_VARIANCE, _VARIANCE_PER_DECADE = 0.04, 0.01
 _OVERRULED_COVARIANCE = 0.02
+_LEARNING = 0.02
 
 
 class Setting(NamedTuple):
@@ -27,18 +29,23 @@ class Setting(NamedTuple):
     use_message_covariance: bool
     tolerance: float
     lag: int
+    learns: bool = False  # the noise is left to `auto`, as far as it is not fixed
 
     @classmethod
-    def of(cls, parameters: Parameters) -> "Setting":
-        setting = cls(*(parameters[name] for name in NAMES))
-        return setting._replace(variances=sensors_of(parameters)[0].variances)
+    def of(cls, parameters: Parameters, *, learns: bool = False) -> "Setting":
+        """A value that is `auto` becomes its default."""
+        return cls(*(parameters[name] for name in NAMES))._replace(
+            maneuver_variance=maneuver_variance(parameters),
+            variances=sensors_of(parameters)[0].variances,
+            learns=learns,
+        )
 
     def values(self) -> dict[str, Any]:
-        values: dict[str, Any] = dict(zip(NAMES, self, strict=True))
-        is_uniform = len(set(self.variances)) == 1
-        return values | ({"measurement.variance": self.variances[0]} if is_uniform else {})
+        values: dict[str, Any] = dict(zip(NAMES, self[:-1], strict=True))
+        return values | (LEARNING if self.learns else {})
 
 
+LEARNING = {"model.maneuver_variance": AUTO, "measurement.variance": AUTO}
 NAMES = (
     "model.maneuver_variance",
     "model.alpha",
@@ -72,18 +79,24 @@ class Trials:
 
     def cost(self, setting: Setting) -> float:
         """Infinite where the stability guard refuses the setting."""
-        parameters = self.parameters(setting)
-        setting = Setting.of(parameters)
-        if setting not in self._costs:
-            try:
-                self._costs[setting] = self._judge.score(parameters) * self._surcharge(setting)
-            except UnstableToleranceError:
-                self._costs[setting] = math.inf
-            self._step()
-        return self._costs[setting]
+        return self._costs[self._tried(setting)]
 
     def best(self, settings: Iterable[Setting]) -> Setting:
-        return Setting.of(self.parameters(min(settings, key=self.cost)))
+        return min(map(self._tried, settings), key=self._costs.__getitem__)
+
+    def _tried(self, setting: Setting) -> Setting:
+        """Return it as the parameters hold it: rounded, and with the fixed values."""
+        if setting not in self._costs:
+            parameters = self.parameters(setting)
+            setting = Setting.of(parameters, learns=setting.learns)
+        if setting not in self._costs:
+            try:
+                error = self._judge.error(self._judge.track(parameters).positions)
+            except UnstableToleranceError:
+                error = math.inf
+            self._costs[setting] = error * self._surcharge(setting)
+            self._step()
+        return setting
 
     def ranked(self) -> list[Setting]:
         """The settings that may be chosen, best first."""
@@ -97,6 +110,7 @@ class Trials:
     def _surcharge(self, setting: Setting) -> float:
         preferred = self._preferred
         decades = float(np.abs(np.log10(np.divide(setting.variances, preferred.variances))).mean())
+        decades *= not setting.learns
         overruled = setting.use_message_covariance != preferred.use_message_covariance
         return (
             1
@@ -105,13 +119,15 @@ class Trials:
             + _OTHER_VARIANCE * (decades > 0)
             + _VARIANCE_PER_DECADE * decades
             + _OVERRULED_COVARIANCE * overruled
+            + _LEARNING * setting.learns
         )
 
 
 def tidy(name: str, value: Any) -> Any:
-    """A real number with three digits and within the parameter's range."""
+    """A real number with three digits and within the parameter's range; one for equal axes."""
     if isinstance(value, tuple):
-        return tuple(tidy(name, item) for item in value)
+        items = tuple(tidy(name, item) for item in value)
+        return items[0] if len(set(items)) == 1 else items
     if not isinstance(value, float):
         return value
     low, high = DEFINITIONS[name].limits

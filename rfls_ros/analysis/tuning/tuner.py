@@ -1,29 +1,28 @@
 """From a batch of measurements to its tuned parameters."""
 
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import replace
 from numbers import Real
 
 import numpy as np
 
 from rfls_ros.analysis.scoring import Truth
-from rfls_ros.analysis.tuning.judge import (
-    Judge,
-    judge_by_reference,
-    judge_by_truth,
-    smooth_quietly,
-)
+from rfls_ros.analysis.tuning.drift import calibrated_drift, share_inside, visible_drift
+from rfls_ros.analysis.tuning.judge import Judge, judge_by_reference, judge_by_truth
 from rfls_ros.analysis.tuning.result import DEFAULT_DELAY, Tuning
 from rfls_ros.analysis.tuning.search import Space, search
-from rfls_ros.analysis.tuning.survey import Survey, excerpts, require_samples, survey
-from rfls_ros.analysis.tuning.trials import Setting, Trials, tidy
+from rfls_ros.analysis.tuning.survey import Survey, excerpts, survey
+from rfls_ros.analysis.tuning.trials import LEARNING, Setting, Trials, tidy
 from rfls_ros.errors import InputError, UnstableToleranceError
 from rfls_ros.estimation.arrays import MAX_LAG, MAX_TOLERANCE, Floats
+from rfls_ros.parameters.kinds import AUTO
 from rfls_ros.parameters.values import Parameters, sensors_of
 from rfls_ros.tracking.kernel.stability import MARGIN
 from rfls_ros.tracking.measurements import Batch
 from rfls_ros.tracking.pipeline import check_engine
 
+_DRIFT, _USE = "measurement.drift_variance", "measurement.use_message_covariance"
 _ALIKE = 1.5  # axes whose variances are within this ratio get one number
 _TIGHT = 4.0  # a prior variance that is this many times too small is widened
 _LEAST_SHARE = 1e-4  # of the largest variance, for an axis without noise
@@ -41,14 +40,10 @@ def tune_batch(
 ) -> Tuning:
     """Tune the values of `start` that are not `fixed`. `step` is called after each trial."""
     check_request(start, max_delay)
-    whole = survey(batch, start, warn)
-    require_samples(len(whole.stamps), "usable measurements")
-    interval = whole.interval()
-    if interval > start["max_gap"]:
-        raise InputError(
-            f"the measurements are {interval:.3g} s apart, so each would restart the track: "
-            f"raise max_gap, which is {start['max_gap']:g} s"
-        )
+    fixed = frozenset(fixed)
+    if start["transforms.enabled"] and isinstance(start["measurement.variance"], tuple):
+        fixed |= {_USE}  # a survey rotates either these variances or the messages' own
+    whole = survey(batch, start if _USE in fixed else start.updated({_USE: True}), warn)
     lag = _longest_lag(whole, start, fixed, max_delay)
     check_engine(start.updated({"lag": lag}))
     known = None if truth is None else Truth(truth, start["dimensions"], whole.local_frame)
@@ -56,20 +51,31 @@ def tune_batch(
     if known:
         judge = judge_by_truth(parts, known)
     else:
-        judge = judge_by_reference(parts, interval, start["outliers.max_duration"], step)
-    judge.require_motion()
-    trials = _try_settings(judge, whole, start, frozenset(fixed), lag, step)
-    tuned = _first_stable(trials, batch, 1.0 if "tolerance" in fixed else MARGIN)
-    judge = judge_by_truth([whole], known) if known else judge
-    return Tuning(
-        parameters=tuned,
-        score=judge.score(tuned),
-        default_score=judge.score(start, lenient=True),
-        raw_score=judge.error(judge.measurements),
-        delay=(tuned["lag"] - 1) * interval,
-        uses_message_covariance=bool(whole.message_variance())
-        and tuned["measurement.use_message_covariance"],
-    )
+        learnt = _learnt_path(parts, start, lag)
+        judge = judge_by_reference(parts, learnt, start["outliers.max_duration"], step)
+    trials = _try_settings(judge, whole, start, fixed, lag, step)
+    if known and parts[0].is_excerpt:
+        judge = judge_by_truth([whole], known)
+    default_score = judge.error(judge.track(start, lenient=True).positions)
+
+    def first_of(settings: Iterable[Setting]) -> Tuning:
+        tuned = _first_stable(map(trials.parameters, settings), whole, "tolerance" in fixed)
+        drift = start[_DRIFT] if _DRIFT in fixed else _drift(judge, tuned, has_truth=bool(known))
+        track = judge.track(tuned := tuned.updated({_DRIFT: drift}), lenient=True)
+        return Tuning(
+            parameters=tuned,
+            score=judge.error(track.positions),
+            default_score=default_score,
+            raw_score=judge.error(judge.measurements),
+            delay=(tuned["lag"] - 1) * whole.interval(),
+            uses_message_covariance=bool(whole.message_variance()) and tuned[_USE],
+            inside=share_inside(track, judge.path) if known else None,
+        )
+
+    best = first_of(ranked := trials.ranked())
+    if _learns(start) or not _learns(best.parameters):
+        return best
+    return replace(first_of(s for s in ranked if not s.learns), with_auto=best)
 
 
 def check_request(parameters: Parameters, max_delay: float | None) -> None:
@@ -86,12 +92,18 @@ def check_request(parameters: Parameters, max_delay: float | None) -> None:
             "tuning takes one target, but targets.enabled is true: tune on a recording of one "
             "typical target, and enable targets in the result"
         )
+    check_engine(parameters)
 
 
 def _longest_lag(
     whole: Survey, start: Parameters, fixed: Collection[str], max_delay: float | None
 ) -> int:
     interval, lag = whole.interval(), int(start["lag"])
+    if interval > start["max_gap"]:
+        raise InputError(
+            f"the measurements are {interval:.3g} s apart, so each would restart the track: "
+            f"raise max_gap, which is {start['max_gap']:g} s"
+        )
     seconds = DEFAULT_DELAY if max_delay is None else max_delay
     allowed = math.floor(min(seconds / interval + 1e-6, MAX_LAG - 1)) + 1
     if "lag" not in fixed:
@@ -112,15 +124,45 @@ def _try_settings(
     lag: int,
     step: Callable[[], object],
 ) -> Trials:
-    base = start.updated({n: v for n, v in _priors(judge, start).items() if n not in fixed})
+    priors = {name: value for name, value in _priors(judge, start).items() if name not in fixed}
+    base = start.updated(priors | {_DRIFT: 0.0})
     preferred = Setting.of(start)._replace(lag=lag)
-    if "measurement.variance" not in fixed:
-        preferred = preferred._replace(variances=_configured(judge.variances))
+    if "measurement.variance" not in fixed or start["measurement.variance"] == AUTO:
+        # A variance for each axis would be in the sensor's axes, and these are the frame's.
+        is_round = start["transforms.enabled"]
+        preferred = preferred._replace(variances=_configured(judge.variances, is_round=is_round))
     trials = Trials(judge, base, preferred, fixed, step)
-    trials.cost(Setting.of(start)._replace(lag=min(start["lag"], lag)))  # the start competes too
+    given = Setting.of(start)._replace(lag=min(start["lag"], lag))
+    trials.cost(given)  # the start competes too
     order = start["model.order"]
     search(trials, Space(preferred, order, whole.interval(), whole.message_variance(), fixed))
+    if not fixed.issuperset(LEARNING) and _can_learn(start):
+        for setting in (given, given._replace(lag=lag)):
+            trials.cost(setting._replace(learns=True))
     return trials
+
+
+def _learnt_path(parts: list[Survey], start: Parameters, lag: int) -> Floats | None:
+    """What `auto` makes of the measurements, whatever the user's model and delay."""
+    usual = Parameters()
+    changes = {name: usual[name] for name in ("model.order", "outliers.mode", "engine")}
+    learning = start.updated(changes | {"lag": max(lag, usual["lag"]), "tolerance": 0})
+    if not _can_learn(learning):
+        return None
+    path = np.concatenate([part.smooth(learning.updated(LEARNING)).positions for part in parts])
+    return path if len(path) == sum(len(part.stamps) for part in parts) else None
+
+
+def _learns(parameters: Parameters) -> bool:
+    return any(parameters[name] == AUTO for name in LEARNING)
+
+
+def _can_learn(parameters: Parameters) -> bool:
+    try:
+        check_engine(parameters.updated(LEARNING))
+    except InputError:
+        return False
+    return True
 
 
 def _priors(judge: Judge, start: Parameters) -> dict[str, float]:
@@ -134,20 +176,28 @@ def _priors(judge: Judge, start: Parameters) -> dict[str, float]:
     }
 
 
-def _configured(variances: Floats) -> tuple[float, ...]:
-    if variances.max() <= _ALIKE * variances.min():
+def _configured(variances: Floats, *, is_round: bool) -> tuple[float, ...]:
+    if is_round or variances.max() <= _ALIKE * variances.min():
         variances = np.full_like(variances, variances.mean())
     variances = np.maximum(variances, _LEAST_SHARE * variances.max())
     return tuple(tidy("measurement.variance", value) for value in variances.tolist())
 
 
-def _first_stable(trials: Trials, batch: Batch, margin: float) -> Parameters:
-    """The best setting that the guard accepts on the whole recording, with a margin."""
-    for setting in trials.ranked():
-        parameters = trials.parameters(setting)
+def _drift(judge: Judge, tuned: Parameters, *, has_truth: bool) -> object:
+    if has_truth:
+        variances = calibrated_drift(judge.track(tuned, lenient=True), judge.path)
+    else:
+        variances = visible_drift(judge.measurements - judge.path)
+    return tidy(_DRIFT, tuple(variances.tolist()))
+
+
+def _first_stable(ranked: Iterable[Parameters], whole: Survey, is_fixed: bool) -> Parameters:
+    """The first that the guard accepts on the whole recording; a chosen tolerance with a margin."""
+    for parameters in ranked:
+        own = parameters["tolerance"]
         try:
-            for tolerance in {setting.tolerance, min(margin * setting.tolerance, MAX_TOLERANCE)}:
-                smooth_quietly(batch, parameters.updated({"tolerance": tolerance}))
+            for tolerance in {own, own if is_fixed else min(MARGIN * own, MAX_TOLERANCE)} - {0}:
+                whole.smooth(parameters.updated({"tolerance": tolerance}))
         except UnstableToleranceError:
             continue
         return parameters

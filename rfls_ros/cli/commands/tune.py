@@ -5,7 +5,6 @@ import warnings
 from collections.abc import Collection
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
 
 from rfls_ros.analysis.tuning.result import DEFAULT_DELAY, Tuning
 from rfls_ros.analysis.tuning.tuner import check_request, tune_batch
@@ -24,12 +23,19 @@ from rfls_ros.cli.options import (
     parameters_from,
 )
 from rfls_ros.cli.progress import progress_bar
-from rfls_ros.parameters.file import format_parameter_file
-from rfls_ros.parameters.values import Parameters
+from rfls_ros.parameters.file import format_parameter_file, literal
+from rfls_ros.parameters.kinds import AUTO
+from rfls_ros.parameters.values import Parameters, learnt_names
 from rfls_ros.recordings.output import atomic_output
 from rfls_ros.recordings.recording import join_batches
 
-_CHOICES = ("model.maneuver_variance", "measurement.variance", "tolerance", "lag")
+_CHOICES = (
+    "model.maneuver_variance",
+    "measurement.variance",
+    "measurement.drift_variance",
+    "tolerance",
+    "lag",
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -72,37 +78,53 @@ def run(arguments: argparse.Namespace) -> None:
             start = start.updated({"measurement.topic": recording.topics[0]})
         with progress_bar("tuning", None, " trials") as bar:
             options = {"truth": truth, "max_delay": arguments.max_delay}
-            tuning = tune_batch(batch, start, fixed, **options, warn=warnings.warn, step=bar.update)
-        notes, scores = _notes(start, tuning, fixed), _scores(arguments, tuning)
+            numbers = tune_batch(
+                batch, start, fixed, **options, warn=warnings.warn, step=bar.update
+            )
+        tuning = numbers.with_auto or numbers
+        notes, scores = _notes(start, numbers, fixed), _scores(arguments, numbers)
         header = [f"Tuned by rfls tune on {arguments.recording.name}.", *scores]
         draft.write_text(format_parameter_file(tuning.parameters, header, notes), "utf-8")
         if plot and picture:
             plot.save(picture, batch, truth, start, tuning.parameters)
-    lines = [f"topic {topic}" for topic in recording.topics if topic]
-    lines += [f"{name}: {_shown(tuning.parameters[name])}  # {notes[name]}" for name in notes]
+    lines = [*recording.notes]
+    lines += [f"{name}: {literal(tuning.parameters[name])}  # {notes[name]}" for name in notes]
     lines += [*scores, *(f"wrote {path}" for path in (arguments.output, arguments.plot) if path)]
     print("\n".join(lines))
 
 
-def _notes(start: Parameters, tuning: Tuning, fixed: Collection[str]) -> dict[str, str]:
+def _notes(start: Parameters, numbers: Tuning, fixed: Collection[str]) -> dict[str, str]:
     """A remark on each value that was open to choice, or that changed."""
+    tuning = numbers.with_auto or numbers
     changed = [name for name in start if tuning.parameters[name] != start[name]]
     notes = {name: "Fixed with -p." if name in fixed else "Tuned: kept." for name in _CHOICES}
-    notes |= {name: f"Tuned: was {_shown(start[name])}." for name in changed}
+    notes |= {name: f"Tuned: was {literal(start[name])}." for name in changed}
+    for name in learnt_names(tuning.parameters):
+        if name not in fixed:
+            notes[name] = "Tuned: learning it while tracking does better than any number"
+            notes[name] += (
+                f"; the best was {literal(numbers.parameters[name])}." if numbers.with_auto else "."
+            )
     notes["lag"] += f" The delay is {tuning.delay:.3g} s."
-    if tuning.uses_message_covariance:
+    if tuning.uses_message_covariance and tuning.parameters["measurement.variance"] != AUTO:
         notes["measurement.variance"] += " The messages' own covariance is used instead."
+    if tuning.inside is None and "measurement.drift_variance" not in fixed:
+        notes["measurement.drift_variance"] += " A guess: only --truth can measure it."
     return notes
 
 
-def _scores(arguments: argparse.Namespace, tuning: Tuning) -> list[str]:
+def _scores(arguments: argparse.Namespace, numbers: Tuning) -> list[str]:
     title = (
         "RMSE in metres:" if arguments.truth else "Estimated RMSE in metres, without slow drift:"
     )
+    tuning = numbers.with_auto or numbers
     before = "given" if arguments.params or arguments.overrides else "defaults"
-    scores = {"raw": tuning.raw_score, before: tuning.default_score, "tuned": tuning.score}
-    return [title, *(f"  {name:9}{score:#.4g}" for name, score in scores.items())]
-
-
-def _shown(value: Any) -> str:
-    return str(list(value) if isinstance(value, tuple) else value).lower()
+    scores = {"raw": tuning.raw_score, before: tuning.default_score}
+    scores |= {"numbers": numbers.score} if numbers.with_auto else {}
+    scores["tuned"] = tuning.score
+    lines = [title, *(f"  {name:9}{score:#.4g}" for name, score in scores.items())]
+    if tuning.inside is not None:
+        lines.append(
+            f"the truth is inside the 95% ellipse for {tuning.inside:.1%} of the estimates"
+        )
+    return lines

@@ -1,5 +1,6 @@
 """The picture of `rfls tune --plot`: the track before and after."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -7,7 +8,6 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from rfls_ros.analysis.scoring import Truth
-from rfls_ros.analysis.tuning.judge import smooth_leniently
 from rfls_ros.analysis.tuning.survey import survey
 from rfls_ros.cli.plots.common import breaks_in, check_plot_path
 from rfls_ros.estimation.arrays import Floats
@@ -15,6 +15,7 @@ from rfls_ros.parameters.values import Parameters
 from rfls_ros.tracking.measurements import Batch
 from rfls_ros.tracking.track import Track
 
+_USE = "measurement.use_message_covariance"
 _MAX_ROWS = 20_000
 _MEASURED = "0.7"
 _COLOURS = {"before": "tab:orange", "after": "tab:blue"}
@@ -28,10 +29,8 @@ class TunePlot:
         self, path: Path, batch: Batch, truth: Batch | None, before: Parameters, after: Parameters
     ) -> None:
         """Each track's plan, and below them the speed and the error or the correction."""
-        known = None
-        if truth is not None:
-            local_frame = survey(batch, before, lambda _: None).local_frame
-            known = Truth(truth, before["dimensions"], local_frame)
+        whole = survey(batch, before.updated({_USE: before[_USE] or after[_USE]}), lambda _: None)
+        known = None if truth is None else Truth(truth, before["dimensions"], whole.local_frame)
         figure = Figure(figsize=(14, 10), constrained_layout=True)
         grid = figure.add_gridspec(3, 2, height_ratios=(2.6, 1, 1))
         left = figure.add_subplot(grid[0, 0])
@@ -40,7 +39,8 @@ class TunePlot:
         label = "error (m)" if known else "correction (m)"
         distance = figure.add_subplot(grid[2, :], sharex=speed, xlabel="time (s)", ylabel=label)
         for plan, name, parameters in zip(plans, _COLOURS, (before, after), strict=True):
-            columns = _columns(smooth_leniently(batch, parameters), known)
+            track = replace(whole.smooth(parameters, lenient=True), stamps=whole.stamps)
+            columns = _columns(track, known)
             style: dict[str, Any] = {"color": _COLOURS[name], "lw": 1, "label": name}
             _draw_plan(plan, columns, style)
             apart: Floats = columns["position"] - columns.get("truth", columns["measured"])
