@@ -1,4 +1,4 @@
-# cython: language_level=3, wraparound=False
+# cython: language_level=3, wraparound=False, binding=False, auto_pickle=False
 """The compiled `Kernel` of kernel.py. Every buffer's shape is checked here."""
 
 from cpython.pycapsule cimport PyCapsule_New

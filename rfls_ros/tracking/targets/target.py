@@ -91,7 +91,7 @@ class Target:
         self._apply_settings()
 
     def learnt(self) -> Learnt:
-        """The values that the `auto` parameters have now, as far as there are any yet."""
+        """Typical values of the `auto` parameters over the last 1,000 samples, if any yet."""
         return learnt_values(self._learner, self._parameters) if self._learner else {}
 
     def owes(self, stamp: int) -> bool:

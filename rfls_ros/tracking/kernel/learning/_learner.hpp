@@ -11,7 +11,6 @@ namespace rfls {
 
 constexpr double kAhead = 6;    // later samples that have a say in a sample's R,
 constexpr double kBehind = 16;  // and in its q: a manoeuvre is sure only some samples late
-constexpr double kYoung = 48;   // until a source has this many samples, they all have
 constexpr double kFade = 0.8;   // of a manoeuvre's q, with each sample
 constexpr double kLeeway = 4;   // for the outlier rule, as q and R are only estimates
 
@@ -89,8 +88,8 @@ class LearningKernel final : public TrackKernel {
     add_drift(covariance);
   }
 
-  // The model's usual q, or 0 while there is none.
-  double density() const { return now_.is_known ? now_.usual_density * now_.conversion : 0; }
+  // The model's typical q, or 0 while there is none.
+  double density() const { return now_.is_known ? now_.typical_density.value() : 0; }
 
   // The last measurement's covariance, scaled as the q in use is to that of the settings.
   void nominal_noise(double* R) const {
@@ -107,9 +106,10 @@ class LearningKernel final : public TrackKernel {
           (!main || source.interval.count > main->interval.count))
         main = &source;
     if (!main) return {};
-    Findings found{true, main->is_stated(), main->spectrum.noise, {}, {}};
+    Findings found{true, main->is_stated(), 0, {}, {}};
     for (int i = 0; i < d_; ++i) {
       found.variances[i] = std::max(main->usual_variance(i), discord(*main));
+      found.factor += found.variances[i] / main->given_variance(i) / d_;
       found.drifts[i] = main->drift(i);
     }
     return found;
@@ -123,7 +123,8 @@ class LearningKernel final : public TrackKernel {
     bool is_known = false;
     Mean interval, information, axis_information[3];  // of all sources together
     double usual_density = 0, boost = 0, density = 1;
-    double conversion = 1;  // the model's q over such a one
+    double conversion = 1;    // the model's q over such a one
+    Typical typical_density;  // the model's
     double noise[3] = {1, 1, 1}, drift[3] = {};
   };
 
@@ -254,6 +255,7 @@ class LearningKernel final : public TrackKernel {
                              ? std::max(now_.usual_density, least_density() / now_.conversion)
                              : settings.density / now_.conversion;
     step.density = now_.density = std::max(now_.usual_density, now_.boost);
+    now_.typical_density.add(now_.density * now_.conversion, now_.age < kYoung || !now_.is_known);
   }
 
   // The tolerance already limits how many samples the smoother remembers. A q that asks for more
@@ -274,7 +276,7 @@ class LearningKernel final : public TrackKernel {
   // seemed stale now count.
   bool look_back(const Source& source, bool is_standing, bool is_manoeuvre) {
     const Step& newest = steps_.back();
-    const bool is_young = source.interval.count < kYoung;
+    const bool is_young = source.is_young();  // then it knows better for all of them
     const bool is_learnt = plans[source.id / 2].learns_variance;
     const bool is_boosted = now_.boost > now_.usual_density;
     const int last = steps_.size() - 1;

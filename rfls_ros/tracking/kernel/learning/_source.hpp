@@ -14,6 +14,18 @@ constexpr double kChange = 3.5;   // noise that falls by this factor is that of 
 constexpr double kSlowDrift = 25;  // the drift, over the correlated noise of one octave,
 constexpr double kRoughDrift = 3;  // and over noise that is not Gaussian
 
+constexpr double kYoung = 48;  // samples, before which a source's estimates are still settling
+
+// The one value that can stand for a variance that has changed along the track.
+class Typical {
+ public:
+  void add(double variance, bool is_young) { root_.add(std::sqrt(variance), is_young ? 1 : 1000); }
+  double value() const { return square(root_.value); }
+
+ private:
+  Mean root_;
+};
+
 inline void note_interval(Mean& usual, double dt) {
   usual.add(usual.value > 0 ? std::min(dt, 20 * usual.value) : dt, 100);
 }
@@ -30,6 +42,7 @@ class Source {
   double information = 0, share = 1;  // its recent part in the track
 
   bool is_stated() const { return id % 2; }
+  bool is_young() const { return interval.count < kYoung; }
 
   Repeats::Kind add(double time, const double* y, const double* R, int d, int sure_level) {
     const bool is_late = time - time_ > 5 * interval.value;
@@ -46,11 +59,13 @@ class Source {
       weights_[i].add(1 / R[i * (d + 1)], kMemory);
     }
     block.weight = 1 / variance;
+    for (int i = 0; i < d; ++i) portions_[i].add(R[i * (d + 1)] / variance, kLately);
     spectrum.add(block, d, interval.value, kind != Repeats::kStanding, sure_level);
     if (spectrum.credit > 0) {
       floor_ = std::max(kLeast, repeats.rounding()) * block.weight;
       if (++count_ < 32 || count_ % 4 == 0) spectrum.fit(floor_);
       follow(d);
+      for (int i = 0; i < d; ++i) typical_[i].add(factor(i) * given_variance(i), is_young());
     }
     return kind;
   }
@@ -61,9 +76,8 @@ class Source {
   }
 
   // In m².
-  double usual_variance(int axis) const {
-    return std::max(spectrum.noise * shares_[axis], floor_) / weights_[axis].value;
-  }
+  double usual_variance(int axis) const { return typical_[axis].value(); }
+  double given_variance(int axis) const { return 1 / weights_[axis].value; }
 
   // The error that is slower than the motion cannot be seen. But noise that is correlated, or that
   // comes in bursts, goes on there; and then a stated variance may well be right about the rest.
@@ -72,8 +86,9 @@ class Source {
     const double rough = std::clamp(10 * (excess_tails() - doubt), 0., 1.);
     const double seen = kSlowDrift * spectrum.colour * spectrum.slow +
                         kRoughDrift * rough * std::min(spectrum.noise, spectrum.finest());
-    const double stated = is_stated() * std::max(spectrum.colour, rough) * (1 - spectrum.noise);
-    return std::max(seen * shares_[axis], stated) / weights_[axis].value;
+    const double rest = 1 - spectrum.noise * shares_[axis];
+    const double stated = is_stated() * std::max(spectrum.colour, rough) * rest;
+    return std::max(seen * shares_[axis], stated) * given_variance(axis);
   }
 
   // The degrees of freedom of a Student's t like the noise; many where the noise hardly shows.
@@ -103,7 +118,7 @@ class Source {
       stray += std::abs(size - axes_[i].value), sizes += axes_[i].value;
       total += shares_[i] = square(axes_[i].value) + square(usual) / axes_[i].count;
     }
-    for (int i = 0; i < d; ++i) shares_[i] = is_stated() ? 1 : shares_[i] * d / total;
+    for (int i = 0; i < d; ++i) shares_[i] *= d / (total * portions_[i].value);
     if (sizes > 0) tails_.add(std::min(stray / sizes, 10.), kMemory, credit);
     if (std::sqrt(lately) < usual / kChange) spectrum.fade();
 
@@ -113,7 +128,9 @@ class Source {
     level_ = std::pow((moment_.value / usual + 0.1) / 1.1, power);
   }
 
-  Mean weights_[3], moment_, axes_[3], tails_;
+  Mean weights_[3], portions_[3];  // of each axis, as given: 1 / R, and R over the axes' mean
+  Typical typical_[3];
+  Mean moment_, axes_[3], tails_;
   double time_ = NAN, floor_ = 0, level_ = 1, shares_[3] = {1, 1, 1};
   long long count_ = 0;
 };

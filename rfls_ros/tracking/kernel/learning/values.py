@@ -35,7 +35,7 @@ class Learner(Protocol):
         """Begin to learn, before the first `start`; later calls change the plans."""
 
     def density(self) -> float:
-        """The usual q, or 0 while there is none."""
+        """The typical q, or 0 while there is none."""
 
     def findings(self, sensor: int) -> tuple[tuple[float, ...], tuple[float, ...], bool, float]:
         """`Findings`, with no variances while there are none."""
