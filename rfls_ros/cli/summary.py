@@ -19,9 +19,9 @@ def describe(recording: Recording, pipeline: Pipeline, plausibility: Plausibilit
     if not (speed or pipeline.has_mixed_keys):  # either would explain a misfit
         lines += _misfit(pipeline, plausibility)
     if learnt := pipeline.learnt():
-        which = "for a typical target " if pipeline.keyed else ""
+        which = " of a typical target" if pipeline.keyed else ""
         lines += [
-            f"learnt {which}by the end, for a parameter file:",
+            f"learnt{which}, for a parameter file:",
             *format_values(learnt, "    "),
         ]
     return lines

@@ -263,7 +263,7 @@ class Pipeline:
         ]
 
     def learnt(self) -> dict[str, Any]:
-        """The present values of the parameters that are `auto`, or those at the last flush."""
+        """Typical recent values of the parameters that are `auto`, or those at the last flush."""
         if not learnt_names(self.parameters):
             return {}
         self._learnt = typical_values(self.targets.values()) or self._learnt

@@ -45,7 +45,7 @@ class Tracker:
 
     @property
     def learnt(self) -> dict[str, Any]:
-        """The present values of the parameters that are `auto`; of several targets, the median."""
+        """Typical recent values of the parameters that are `auto`; of several targets, the median."""
         return self._pipeline.learnt()
 
     @property
