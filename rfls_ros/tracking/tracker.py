@@ -45,7 +45,7 @@ class Tracker:
 
     @property
     def learnt(self) -> dict[str, Any]:
-        """Typical recent values of the parameters that are `auto`; of several targets, the median."""
+        """Typical values of the parameters that are `auto`; the median of all targets."""
         return self._pipeline.learnt()
 
     @property
