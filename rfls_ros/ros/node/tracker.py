@@ -70,6 +70,7 @@ class TrackerNode(LeanNode):
         self._feed.catch_up(final=True)
         states = self._pipeline.flush()
         self._publish(states)
+        self.handle_events()
         self.get_logger().info("flushed: " + "; ".join(summary(self._pipeline.counts)))
         return len(states)
 

@@ -3,23 +3,16 @@
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, HistoryPolicy, QoSProfile, ReliabilityPolicy
 
 from rfls_ros.tracking.counters import Counters
 
 try:
-    from rclpy.event_handler import (
-        PublisherEventCallbacks,
-        SubscriptionEventCallbacks,
-        UnsupportedEventTypeError,
-    )
+    from rclpy.event_handler import SubscriptionEventCallbacks, UnsupportedEventTypeError
 except ImportError:  # Humble
-    from rclpy.qos_event import (
-        PublisherEventCallbacks,
-        SubscriptionEventCallbacks,
-        UnsupportedEventTypeError,
-    )
+    from rclpy.qos_event import SubscriptionEventCallbacks, UnsupportedEventTypeError
 
 _MAX_BACKLOG = 20_000
 
@@ -38,19 +31,32 @@ def _polled(_: Any) -> None:
 
 
 class LeanNode(Node):
-    """Gives the executor as little as it can: the default one goes through it all for each message.
+    """Hides the inboxes without a callback from the executor, and the middleware's events.
 
-    It hides the inboxes without a callback. Its publishers and inboxes do not watch for an
-    incompatible QoS, of which the other side is warned too.
+    The default executor goes through all that it sees for each message. With Fast DDS, watching a
+    subscription's events would also wake it again and again while a message waits there.
     """
-
-    def create_publisher(self, *arguments: Any, **options: Any) -> Any:
-        options["event_callbacks"] = PublisherEventCallbacks(use_default_callbacks=False)
-        return super().create_publisher(*arguments, **options)
 
     @property
     def subscriptions(self) -> Iterator[Any]:
         return (each for each in super().subscriptions if each.callback is not _polled)
+
+    @property
+    def waitables(self) -> Iterator[Any]:
+        return iter(())
+
+    def handle_events(self) -> None:
+        """Report the messages lost, and the incompatible QoS met, since the last call."""
+        handlers = list(super().waitables)
+        wait_set = rclpy_implementation.WaitSet(0, 0, 0, 0, 0, len(handlers), self.context.handle)
+        for handler in handlers:
+            handler.add_to_wait_set(wait_set)
+        if handlers:
+            wait_set.wait(0)
+        for handler in handlers:
+            if handler.is_ready(wait_set) and (event := handler.take_data()):
+                handler.callback(event)
+        wait_set.destroy_when_not_in_use()
 
 
 class Inbox:
@@ -74,9 +80,7 @@ class Inbox:
         self._node, self._kind, self._raw = node, kind, raw
         self.topic = str(node.resolve_topic_name(topic))
         arguments = kind, topic, callback or _polled, qos
-        events = SubscriptionEventCallbacks(
-            message_lost=note_loss if counters else None, use_default_callbacks=False
-        )
+        events = SubscriptionEventCallbacks(message_lost=note_loss if counters else None)
         try:
             subscription = node.create_subscription(*arguments, raw=raw, event_callbacks=events)
         except UnsupportedEventTypeError:

@@ -3,10 +3,10 @@
 import time
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
-from rclpy.node import Node
 
 from rfls_ros.errors import InputError
 from rfls_ros.ros.node.inputs.feed import Feed
+from rfls_ros.ros.node.inputs.inbox import LeanNode
 from rfls_ros.ros.node.outputs.estimates import check_broadcast
 from rfls_ros.tracking.health import ERROR, OK, WARN
 from rfls_ros.tracking.measurements import DEFAULT_FRAME
@@ -16,12 +16,13 @@ PERIOD, _FIRST_WARNING, _WARNING_PERIOD = 1.0, 2.5, 10.0  # seconds
 
 
 class Diagnostics:
-    def __init__(self, node: Node, pipeline: Pipeline, feed: Feed) -> None:
+    def __init__(self, node: LeanNode, pipeline: Pipeline, feed: Feed) -> None:
         self._node, self._pipeline, self._feed = node, pipeline, feed
         self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._next_warning = time.monotonic() + _FIRST_WARNING
 
     def publish(self) -> None:
+        self._node.handle_events()
         feed, now, name = self._feed, time.monotonic(), self._node.get_fully_qualified_name()
         report = feed.health.report(now, [source.hint for source in feed.inputs])
         problems = [(report.level, report.message)] * (report.level != OK)
