@@ -76,7 +76,7 @@ class Script:
             yield from self._cue(stamped)
 
     def _choose_table_types(self, keyed: bool) -> None:
-        first = next(filter(len, self._recording.batches()), None)
+        first = next(filter(len, self._recording.batches()), None) if self._associates else None
         is_bare = first is None or (first.scores is None and first.covariances is None)
         for index, sensor in enumerate(self._sensors):
             if path := _field_path(sensor):
