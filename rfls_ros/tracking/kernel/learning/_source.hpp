@@ -14,6 +14,7 @@ constexpr double kChange = 3.5;   // noise that falls by this factor is that of 
 constexpr double kSlowDrift = 25;  // the drift, over the correlated noise of one octave,
 constexpr double kRoughDrift = 3;  // and over noise that is not Gaussian
 
+constexpr double kMasked = 0.01;  // the share of level 0 that may be noise, though none shows
 constexpr double kYoung = 48;  // samples, before which a source's estimates are still settling
 
 // The one value that can stand for a variance that has changed along the track.
@@ -85,7 +86,8 @@ class Source {
     const double doubt = 1 / std::sqrt(1 + tails_.count);
     const double rough = std::clamp(10 * (excess_tails() - doubt), 0., 1.);
     const double seen = kSlowDrift * spectrum.colour * spectrum.slow +
-                        kRoughDrift * rough * std::min(spectrum.noise, spectrum.finest());
+                        kRoughDrift * rough * std::min(spectrum.noise, spectrum.finest()) +
+                        std::max(0., kMasked * spectrum.finest() - spectrum.noise);
     const double rest = 1 - spectrum.noise * shares_[axis];
     const double stated = is_stated() * std::max(spectrum.colour, rough) * rest;
     return std::max(seen * shares_[axis], stated) * given_variance(axis);

@@ -16,14 +16,14 @@ constexpr double kSquare = 1.27;  // a Gaussian's mean square over its squared m
 
 // A slope is the log₂ of one level's energy over that of the level below.
 constexpr double kSteep = 2.85;   // only motion has this slope,
-constexpr double kRise = 1.4;     // or one that exceeds an earlier slope by this much
+constexpr double kRise = 1.3;     // or one that exceeds an earlier slope by this much
 constexpr double kDoubt = 0.5;    // the deviation of a slope that rests on one bend,
 constexpr double kBlur = 0.1;     // and of any slope
 constexpr double kCaution = 0.7;  // a slope that rests on one bend is taken to be this much steeper
 constexpr double kHidden = 5e-4;  // the share of noise assumed where only motion shows,
 constexpr double kUnseen = 0.15;   // and that of motion where only noise does
 
-constexpr double kSurprise = 10;  // a manoeuvre has this many times the usual energy,
+constexpr double kSurprise = 7;   // a manoeuvre has this many times the usual energy,
 constexpr double kSmooth = 4.5;   // and this factor more with each level
 
 inline double square(double x) { return x * x; }
@@ -157,7 +157,7 @@ class Spectrum {
     if (k) noise = std::max({noise, std::min(b[k], b[k - 1]) - motion / by_motion, 0.3 * b[0]});
     // The smoother follows a steady acceleration at no cost, so that needs no q.
     if (k + 2 < count && b[k + 1] > 1.5 * noise)
-      motion *= square(16 / std::clamp((b[k + 2] - noise) / (b[k + 1] - noise), 14., 30.));
+      motion *= square(16 / std::clamp((b[k + 2] - noise) / (b[k + 1] - noise), 13., 30.));
     return {noise, motion};
   }
 
