@@ -10,7 +10,7 @@
 namespace rfls {
 
 constexpr double kAhead = 6;    // later samples that have a say in a sample's R,
-constexpr double kBehind = 19;  // and in its q: a manoeuvre is sure only some samples late
+constexpr double kBehind = 16;  // and in its q: a manoeuvre is sure only some samples late
 constexpr double kFade = 0.8;   // of a manoeuvre's q, with each sample
 constexpr double kLeeway = 4;   // for the outlier rule, as q and R are only estimates
 

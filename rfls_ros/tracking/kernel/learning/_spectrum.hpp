@@ -23,7 +23,8 @@ constexpr double kCaution = 0.7;  // a slope that rests on one bend is taken to 
 constexpr double kHidden = 5e-4;  // the share of noise assumed where only motion shows,
 constexpr double kUnseen = 0.15;   // and that of motion where only noise does
 
-constexpr double kSurprise = 7;   // a manoeuvre has this many times the usual energy,
+constexpr double kSurprise = 8;   // a manoeuvre has this many times the usual energy,
+constexpr double kFine = 30;      // or this many where a single sample can cause it,
 constexpr double kSmooth = 4.5;   // and this factor more with each level
 
 inline double square(double x) { return x * x; }
@@ -185,7 +186,7 @@ class Spectrum {
     // A jump or an outlier bends level 0 nearly as much as the others, and a manoeuvre far less.
     const double usual = std::max(level.energy(), noise);
     if (known() && level.reach.value > 0 && energy > kSurprise * usual) {
-      const double motion = (energy - (is_sure ? 4 : kSurprise) * usual) / 2;
+      const double motion = (energy - (is_sure ? 4 : kFine) * usual) / 2;
       if (k <= knee_ + 1.5) c.urge = std::max(c.urge, motion / square(level.reach.value));
       const double rough = std::max({a.roughness, b.roughness, c.roughness}) - 6 * finest();
       if (is_sure && energy > rough * std::pow(kSmooth, k))
