@@ -11,8 +11,8 @@
 
 namespace rfls::association {
 
-constexpr double kBirth = -4;     // the score of a lone detection
-constexpr double kConfirm = 4;    // the evidence that confirms a track
+constexpr double kBirth = -4;      // the score of a lone detection
+constexpr double kConfirm = 4;     // the evidence that confirms a track
 constexpr double kMostPerHit = 3;  // of evidence: clutter repeats itself more than chance would
 constexpr Count kUnchanged = std::numeric_limits<Count>::max();
 
@@ -183,11 +183,13 @@ class Judge {
       position += x * x / xx, velocity += v * v / vv, determinant *= xx * vv;
     }
     return gaps.log_gap(calendar.misses_before(next.scan, last)) + ending.joined +
-           noise.log_density(position, determinant, d, dot(last.innovation, last.innovation) > kFar) +
+           noise.log_density(position, determinant, d, is_far(last.innovation)) +
            noise.log_density(velocity, 1, d, position > kFar);
   }
 
  private:
+  static bool is_far(const Point& innovation) { return dot(innovation, innovation) > kFar; }
+
   Belief at_rest(const Node& node, double velocity_variance) const {
     Belief belief{};
     for (int a = 0; a < d; ++a)
@@ -199,7 +201,7 @@ class Judge {
   // `innovation` goes from the last node's to this one's.
   double observe(Belief& belief, double dt, const Node& node, Point& innovation) const {
     double determinant = 1;
-    const bool was_far = dot(innovation, innovation) > kFar;
+    const bool was_far = is_far(innovation);
     for (int a = 0; a < d; ++a) {
       const Axis moved = belief[a].moved(dt, noise.density());
       const double r = variance(node, a), S = moved.xx + r;

@@ -64,7 +64,7 @@ class Matcher {
         const bool used = chain.id || nodes.back().confirmed;
         scores_[nodes[count - 1].sensor].note(nodes[count - 1].confidence, used);
         judged_ = std::min(judged_ + 1, kRemembered);
-        clutter_share_ += (!used - clutter_share_) / judged_;
+        lingering_ += ((!used && nodes.back().length >= 3) - lingering_) / judged_;
       }
       if (!chain.id && count == int(nodes.size())) nodes.clear();
       else if (count > 8) nodes.erase(nodes.begin(), nodes.begin() + count - 1);  // in batches
@@ -80,7 +80,7 @@ class Matcher {
       const Node& last = chain.nodes.back();
       const double window = (lag_ + 0.5) * judge.calendar.interval(last.sensor);
       const bool owes = judge.calendar.now - last.scan < lag_ && last.scan > settled_;
-      if (!owes && time - last.time > std::clamp(window, rules_.timeout, rules_.max_gap))
+      if (!owes && time - last.time > std::max(std::min(window, rules_.max_gap), rules_.timeout))
         chain.nodes.clear(), judge.gaps.note_end();
     }
     remove_empty(chains);
@@ -102,20 +102,20 @@ class Matcher {
     const double dt = judge.calendar.interval(sensor);
     if (detections.empty() || !dt) return;
     const bool has_tracks = guessed_ < judge.calendar.now;
-    const double variance = detections[0].variance[0];
-    if (!judge.noise.guess({recent.begin(), recent.end()}, dt, variance, sensor, has_tracks)) return;
+    const std::vector<double> steps(recent.begin(), recent.end());
+    if (!judge.noise.guess(steps, dt, detections[0].variance[0], sensor, has_tracks)) return;
     for (Chain& chain : chains)
       if (!chain.id && chain.nodes[0].scan >= judge.calendar.oldest()) judge.filter(chain.nodes, 0);
   }
 
   // Each detection begins as a chain of its own.
   void add(const std::vector<Detection>& detections, int sensor) {
-    constexpr double kWeak = -3.5;  // the merit of a detection below `min_score`
-    constexpr double kOwn = 25;  // variances, within which clutter may be the same target
+    constexpr double kWeak = -3.5;    // the merit of a detection below `min_score`
+    constexpr double kOwn = 25;       // variances, within which clutter may be the same target
     constexpr double kRarest = 1e-3;  // clutter per scan in a gate of one standard deviation
     const Calendar& calendar = judge.calendar;
     const Count tick = calendar.ticks_before(calendar.now, sensor);
-    const double scans = std::max<Count>(1, tick - calendar.ticks_before(calendar.oldest(), sensor));
+    const double scans = std::max(1., 1. * tick - calendar.ticks_before(calendar.oldest(), sensor));
     for (ClutterMap& map : clutter_) map.clear();
     for (const Chain& chain : chains)
       if (const Node& last = chain.nodes.back(); !last.confirmed && last.sensor == sensor)
@@ -127,7 +127,8 @@ class Matcher {
       double volume = 1;
       for (int a = 0; a < judge.d; ++a)
         volume *= kTwoPi * (2 * judge.variance(node, a) + spread) * judge.noise.slack();
-      const double density = clutter_[node.strong].density(node.position, kOwn * judge.variance(node, 0), judge.d);
+      const double own = kOwn * judge.variance(node, 0);
+      const double density = clutter_[node.strong].density(node.position, own, judge.d);
       node.merit = node.strong ? scores_[sensor].log_ratio(node.confidence) : kWeak;
       node.log_clutter = std::log(density + kRarest / std::sqrt(volume)) - node.merit;
       judge.filter(chains.emplace_back(Chain{{node}}).nodes, 0);
@@ -152,12 +153,12 @@ class Matcher {
     judge.gaps.refresh();
   }
 
-  // Hindsight on a track whose first estimate is due: if it is gone again, then the more clutter
-  // there is, the more evidence it needs.
+  // Hindsight on a track whose first estimate is due: if it is gone again, then the more often
+  // clutter has lingered, the more evidence it needs.
   bool is_false_start(const Chain& chain) const {
-    constexpr double kDoubt = 30;
+    constexpr double kDoubt = 150;
     const Node& last = chain.nodes.back();
-    return judge.calendar.misses(last) >= 2 && last.peak < kConfirm + kDoubt * clutter_share_;
+    return judge.calendar.misses(last) >= 2 && last.peak < kConfirm + kDoubt * lingering_;
   }
 
   void name_tracks(double time) {
@@ -190,7 +191,8 @@ class Matcher {
   std::deque<double> steps_[kMaxSensors];  // squared
   Scores scores_[kMaxSensors];
   ClutterMap clutter_[2];  // of weak detections, and of strong ones
-  double clutter_share_ = 0, judged_ = 0;
+  double judged_ = 0;     // the recent strong detections whose fate is known
+  double lingering_ = 0;  // the share of them that was clutter in a chain of three or more
 };
 
 }  // namespace rfls::association

@@ -66,7 +66,8 @@ class Gaps {
     double rest = (counts_[kBins] + kPriorWeight * kPriorEnd) / all;
     log_even_ = std::log(2 * rest);
     for (int g = kBins - 1; g >= 0; --g) {
-      const double prior = g ? kPriorMiss * (1 / std::sqrt(g) - 1 / std::sqrt(g + 1)) : 1 - kPriorMiss - kPriorEnd;
+      const double prior = g ? kPriorMiss * (1 / std::sqrt(g) - 1 / std::sqrt(g + 1))
+                             : 1 - kPriorMiss - kPriorEnd;
       const double share = (counts_[g] + kPriorWeight * prior) / all;
       log_gap_[g] = std::log(share), log_unseen_[g] = std::log(rest += share);
     }

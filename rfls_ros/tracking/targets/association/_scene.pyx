@@ -301,7 +301,8 @@ cdef class Follower:
             step = &self.log.back()
             step.scan, step.stamp = scan, scene.sweep(scan).stamp
             if node < chain.nodes.size() and chain.nodes[node].scan == scan:
-                step.hit, step.measured = True, scene.sweep(scan).detections[chain.nodes[node].index]
+                step.hit = True
+                step.measured = scene.sweep(scan).detections[chain.nodes[node].index]
                 node += 1
         while self.stepped < self.end():
             if self.stepped - self.saved_at >= kRevisable:

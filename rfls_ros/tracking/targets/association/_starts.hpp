@@ -19,7 +19,8 @@ class Starts {
     Start& start = starts_.emplace_back(Start{node.position, {}, node.time, tail});
     early_ = std::min(early_, node.time), late_ = std::max(late_, node.time);
     for (int a = 0; a < judge.d; ++a) {
-      low_[a] = std::min(low_[a], node.position[a]), high_[a] = std::max(high_[a], node.position[a]);
+      low_[a] = std::min(low_[a], node.position[a]);
+      high_[a] = std::max(high_[a], node.position[a]);
       widest_[a] = std::max(widest_[a], start.variance[a] = judge.variance(node, a));
     }
   }
@@ -65,7 +66,7 @@ class Starts {
     const auto look_in = [&](const Strip& strip) {
       if (std::max(strip.low - centre[across], centre[across] - strip.high) > reach[across])
         return false;
-      const auto is_before = [&](const Start& start) { return offset(start, along) < -reach[along]; };
+      const auto is_before = [&](const Start& one) { return offset(one, along) < -reach[along]; };
       for (const Start* start = std::partition_point(strip.first, strip.stop, is_before);
            start < strip.stop && offset(*start, along) <= reach[along]; ++start) {
         if (std::abs(offset(*start, across)) > reach[across]) continue;

@@ -51,6 +51,17 @@ def test_a_false_start_never_appears():
     assert spans(result) == [list(range(60))] and result.counts["clutter"] == 3
 
 
+def test_a_short_track_is_kept_among_stray_clutter_but_not_among_clutter_that_lingers():
+    long, short = (
+        walk((0, 9), (0.2, 0), 200),
+        hidden(walk((-15, 0), (1, 0), 200), (0, 150), (156, 200)),
+    )
+    assert spans(track(scene(long, short, clutter=1)))[1:] == [list(range(150, 156))]
+    rng = np.random.default_rng(0)
+    ghosts = np.repeat(rng.uniform(20, 60, (67, 2)), 3, axis=0)[:200] + walk((0, 0), (0, 0), 200)
+    assert len(spans(track(scene(long, short, ghosts)))) == 1
+
+
 @pytest.mark.parametrize("hits", [1, 2, 3, 6, 25])
 def test_min_hits_decides_when_a_clear_track_is_confirmed(hits):
     tracker, confirmed = Tracker(ASSOCIATE | PEOPLE | {"targets.min_hits": hits}), []
