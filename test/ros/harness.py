@@ -168,7 +168,8 @@ class Remote:
         return self.status(lambda _, values: values["received"] == str(count))
 
     def collect(self, count):
-        self.graph.wait(lambda: len(self.smoothed) >= count)
+        while (heard := len(self.smoothed)) < count:
+            self.graph.wait(lambda: len(self.smoothed) > heard)  # noqa: B023
         return self.smoothed
 
     def finish(self, received, count=None):
