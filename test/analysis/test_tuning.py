@@ -66,6 +66,28 @@ def test_a_lasting_jump_does_not_decide_the_result():
     assert error(positions, tuned) < 1.25 * best_of_grid(positions, 0.09)
 
 
+def test_a_dropout_in_a_short_precise_recording_is_no_jump():
+    rows = np.r_[0:300, 500:800]
+    times, path, positions = 1 + rows / 100, PATH[rows], (PATH + noise(0.001))[rows]
+    track = smooth(times, positions, tune(times, positions).parameters)
+    assert rmse(track.positions, path) < 0.95 * rmse(positions, path)
+
+
+def test_a_recording_that_is_all_jumps_is_tuned_all_the_same():
+    steps = np.repeat(noise(5, shape=(10, 2), seed=1), 17, axis=0)
+    positions = steps + noise(0.01, shape=steps.shape)
+    track = smooth(TIMES[:170], positions, tune(TIMES[:170], positions).parameters)
+    assert rmse(track.positions, steps) < rmse(smooth(TIMES[:170], positions).positions, steps)
+
+
+def test_fixed_values_that_keep_restarting_the_track_still_give_a_result():
+    positions = PATH + 50 * (TIMES[:, None] // 3 % 2) + noise(0.1)
+    fixed = {"model.maneuver_variance": 0.1, "measurement.variance": 0.01}
+    tuned = tune(TIMES, positions, fixed | {"outliers.max_duration": 0.5}, truth=positions)
+    assert {name: tuned.parameters[name] for name in fixed} == fixed
+    assert tuned.score <= tuned.default_score
+
+
 def test_noise_free_input_is_not_smoothed_away():
     assert error(PATH, tune(TIMES, PATH).parameters) < 1e-4 < error(PATH, {})
 

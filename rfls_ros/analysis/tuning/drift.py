@@ -39,8 +39,8 @@ def calibrated_drift(track: Track, truth: Floats) -> Floats:
     return _MARGIN * high * shape * (low > _NEGLIGIBLE)
 
 
-def visible_drift(residuals: Floats) -> Floats:
-    """A guess without a truth, from the measurements less the reference path.
+def guessed_drift(residuals: Floats, hidden: Floats | float) -> Floats:
+    """From the measurements less the reference path, and the noise that the motion may hide.
 
     A drift looks like motion, but the sensors that have one also have a fast error that is
     correlated or heavy-tailed. So this is in proportion to that error, and 0 if it is white noise.
@@ -52,7 +52,7 @@ def visible_drift(residuals: Floats) -> Floats:
     clipped = np.clip(residuals / np.sqrt(large), -1, 1)
     correlation = (clipped[1:] * clipped[:-1]).sum() / ((clipped**2).sum() + MIN_VARIANCE)
     evidence = max(tails, max(correlation - 3 * chance, 0) ** 2)
-    return _level(_UNSEEN * min(evidence, 1.0) * large / _LARGE)
+    return _level(_UNSEEN * min(evidence, 1.0) * large / _LARGE + hidden)
 
 
 def _level(variances: Floats) -> Floats:

@@ -15,6 +15,7 @@ from rfls_ros.parameters.definitions import MIN_VARIANCE
 from rfls_ros.parameters.values import Parameters
 from rfls_ros.tracking.track import Track, join_tracks
 
+_IDLE = 0.003  # to follow the input more closely than this share of its hidden noise gains nothing
 _DRIFT = 41  # an error that holds for this many samples is drift, not noise
 _STILL = 0.1  # a target that stays within this share of the noise has not moved,
 _UNSURE = 2.5  # nor has a path within the noise that stays within this many of its own errors
@@ -28,13 +29,14 @@ class Judge:
     path: Floats
     doubt: float  # the path's own mean squared error
     variances: Floats  # of the measurement error on each axis, without the outliers
+    hidden: Floats | float = 0.0  # what those may lack, as it cannot be told from the motion
 
     @property
     def measurements(self) -> Floats:
         return np.concatenate([part.positions for part in self.parts])
 
-    def track(self, parameters: Parameters, *, lenient: bool = False) -> Track:
-        return join_tracks([part.smooth(parameters, lenient=lenient) for part in self.parts])
+    def track(self, parameters: Parameters, *, is_trial: bool = False) -> Track:
+        return join_tracks([part.smooth(parameters, is_trial=is_trial) for part in self.parts])
 
     def error(self, positions: Floats) -> float:
         if len(positions) != len(self.path):
@@ -45,7 +47,7 @@ class Judge:
     def blended(self, other: Floats) -> "Judge":
         """Halfway to a second opinion, but for the places where that is far astray."""
         apart = other - self.path
-        usual = np.maximum(self.variances, np.nanpercentile(apart**2, 75, axis=0))
+        usual = np.maximum(self.variances, np.nanpercentile(apart**2, 95, axis=0))
         return replace(self, path=self.path + apart / 2 / np.maximum(1, apart**2 / (4 * usual)))
 
     def velocity_variance(self) -> float:
@@ -82,9 +84,9 @@ def judge_by_reference(
     from rfls_ros.analysis.tuning.reference import fit_reference  # which imports SciPy
 
     path, spectra = fit_reference(parts, learnt, max_duration, step)
-    doubt = sum(spectrum.least_error() for spectrum in spectra)
-    variances = np.maximum([spectrum.plausible_variance for spectrum in spectra], MIN_VARIANCE)
-    judge = Judge(parts, path, doubt, variances)
+    doubt = sum(spectrum.least_error() + _IDLE * spectrum.hidden for spectrum in spectra)
+    variances = np.maximum([spectrum.variance for spectrum in spectra], MIN_VARIANCE)
+    judge = Judge(parts, path, doubt, variances, np.array([s.hidden for s in spectra]))
     judge.require_motion()
     return judge if learnt is None else judge.blended(learnt)
 

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from rfls_ros.analysis.tuning.spectrum import Spectrum, fit_spectrum
 from rfls_ros.analysis.tuning.spline import fit_path
-from rfls_ros.analysis.tuning.survey import Survey, require_samples, usual_interval
+from rfls_ros.analysis.tuning.survey import MIN_SAMPLES, Survey, require_samples, usual_interval
 from rfls_ros.estimation.arrays import Floats, Integers
 from rfls_ros.parameters.definitions import MIN_VARIANCE
 
@@ -58,9 +58,15 @@ def fit_reference(
     is_news, is_break, times = _is_news(positions), seconds < 0, seconds.clip(min=0).cumsum()
     interval = usual_interval(np.diff(times[is_news]))
     rows = _Rows(times / interval, positions, positions if learnt is None else learnt, claims)
-    reach = max(_MIN_STRETCH, round(2 * max_duration / interval))
-    is_break[is_news] |= _near_jumps(rows.ticks[is_news], positions[is_news], reach)
-    return _fit(rows, is_news, is_break, step)
+    reach = max(_MIN_STRETCH, round(min(2 * max_duration / interval, is_news.sum() / 8)))
+    jumps = np.zeros_like(is_break)
+    jumps[is_news] = _near_jumps(rows.ticks[is_news], positions[is_news], reach)
+    news = np.flatnonzero(is_news)
+    stretches = list(_stretches(rows.ticks, news, is_break | jumps))
+    if sum(map(len, stretches)) < max(MIN_SAMPLES, len(news) / 4):  # jumps are the rule, then
+        stretches = list(_stretches(rows.ticks, news, is_break))
+    require_samples(sum(map(len, stretches)), "measurements in stretches without a long gap")
+    return _fit(rows, stretches, step)
 
 
 def _variances(spectra: Sequence[Spectrum]) -> Floats:
@@ -72,9 +78,10 @@ def _near_jumps(ticks: Floats, positions: Floats, reach: int) -> NDArray[np.bool
 
     That is a leap with no other of its size so near: outliers leap back.
     """
-    velocities = np.diff(positions, axis=0) / np.maximum(np.diff(ticks), 1)[:, None]
+    gaps = np.maximum(np.diff(ticks), 1)
+    velocities = np.diff(positions, axis=0) / gaps[:, None]
     changes = np.linalg.norm(np.diff(velocities, axis=0), axis=1)
-    leaps = np.pad(np.minimum(changes[1:], changes[:-1]), (2, 1))
+    leaps = np.pad(np.minimum(changes[1:], changes[:-1]) / gaps[1:-1], (2, 1))
     near = np.zeros(len(leaps), bool)
     for row in np.flatnonzero(leaps > _ALONE**2 * np.percentile(leaps, 75)).tolist():
         around = slice(max(row - reach, 0), row + reach)
@@ -94,20 +101,13 @@ def _is_news(positions: Floats) -> NDArray[np.bool_]:
     return is_news if is_news.sum() >= 4 * _MIN_STRETCH else np.ones_like(is_news)
 
 
-def _fit(
-    whole: _Rows,
-    is_news: NDArray[np.bool_],
-    is_break: NDArray[np.bool_],
-    step: Callable[[], object],
-) -> Reference:
+def _fit(whole: _Rows, stretches: Sequence[Integers], step: Callable[[], object]) -> Reference:
     """Fit the path of each stretch and the spectrum of each axis in turn.
 
     The first rounds take all that may be an error for one, so the path starts out too stiff for a
     burst to capture it. Each round gives the outliers less weight.
     """
     ticks = whole.ticks
-    stretches = list(_stretches(ticks, np.flatnonzero(is_news), is_break))
-    require_samples(sum(map(len, stretches)), "measurements in stretches without a gap or a jump")
     fits = [_Stretch(whole.take(rows)) for rows in stretches]
     before: Floats | float = np.inf
     for _ in range(_MAX_ROUNDS):

@@ -31,12 +31,15 @@ def search(trials: Trials, space: Space) -> None:
     best = trials.best(_scan(trials, space, start) for start in _sources(standard, space))
     best = trials.best(_with_tolerance(trials, space, best, c) for c in _tolerances(space))
     best = _descend(trials, best, lambda s: _neighbours(s, space, 2.0))
-    measured = space.preferred.variances
-    ratio = (
-        float(np.mean(measured) / np.mean(best.variances)) if _uses_own_variance(best, space) else 1
-    )
-    for start in (best, _scaled(best, ratio, 1.0)._replace(variances=measured)):
+    for start in (best, _with_measured_variances(best, space)):
         _descend(trials, start, lambda s: _stiffnesses(s, space, 1.4))
+
+
+def _with_measured_variances(setting: Setting, space: Space) -> Setting:
+    """At the same bandwidth."""
+    measured = space.preferred.variances
+    ratio = sum(measured) / sum(setting.variances) if _uses_own_variance(setting, space) else 1.0
+    return _scaled(setting, ratio, 1.0)._replace(variances=measured)
 
 
 def _sources(setting: Setting, space: Space) -> list[Setting]:

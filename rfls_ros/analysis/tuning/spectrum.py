@@ -18,7 +18,7 @@ _REMOVABLE = 3.0  # crossover times memory, at which a fifth of the error is fas
 _SLOW = 20.0  # and at which a thirtieth is
 _PRECISE = 1.5  # from this crossover on, the error is at most the median squared second difference
 _NARROW = 2.4  # an error that shows only above this frequency may be the motion's own,
-_HIDDEN = 1e-3  # and this share of it is kept
+_KEPT = 1e-3  # and this share of it is kept
 _COVERED = 0.1  # an error of this share of the motion's least power would not show
 _EVIDENCE = np.array([0, 3, 6, 6, 0])  # the log-likelihood that each field must add
 _ITERATIONS, _NUDGE = 40, 1e-5
@@ -47,9 +47,9 @@ class Spectrum(NamedTuple):
         return float(self.density * min(self.corner / 2, 2 / 3))
 
     @property
-    def plausible_variance(self) -> float:
-        """`variance`, or that which the motion could hide if that is more."""
-        return max(self.variance, _COVERED * float(self.motion(_EDGES[-1])))
+    def hidden(self) -> float:
+        """The further variance that the motion could be hiding."""
+        return max(_COVERED * float(self.motion(_EDGES[-1])) - self.variance, 0.0)
 
     def motion(self, frequencies: Floats) -> Floats:
         squares = ((frequencies + alias) ** 2 for alias in _ALIASES)
@@ -98,7 +98,7 @@ def fit_spectrum(series: Sequence[Floats], *, cautious: bool = False) -> Spectru
     floor = float(np.average(powers[frequencies > 1], weights=counts[frequencies > 1]))
     knee = frequencies[powers > 10 * floor].max(initial=frequencies[0])
     density, least, top = 10 * floor * knee**4, 1e-3 * powers.min(), 1e3 * powers.max()
-    starts = np.log(
+    starts = np.array(
         [
             (density, 3.0, least, least, 1.0),
             (density, knee, floor, least, 1.0),
@@ -109,25 +109,25 @@ def fit_spectrum(series: Sequence[Floats], *, cautious: bool = False) -> Spectru
         ]
     )
     # A start without an error, or without a corner, stays so. The others pay for theirs.
-    is_used = starts != np.log([np.nan, _MAX_CORNER, least, least, np.nan])
-    lowest = np.where(is_used, np.log([1e-20 * least, frequencies[0], least, least, 0.3]), starts)
-    highest = np.where(is_used, np.log([top, _MAX_CORNER, top, top, _MAX_MEMORY]), starts)
-    logs, misfits = _descend(periodogram, starts, lowest, highest)
-    ranked = [
-        Spectrum(*row) for row in np.exp(logs[np.argsort(misfits + is_used @ _EVIDENCE)]).tolist()
-    ]
-    if not cautious:
-        return ranked[0]
-    count = max(map(len, series))
-    best = next(
-        s for s in map(_without_drift, ranked) if s.correlated < 2 * least or _is_error(s, count)
-    )
+    is_used, logs = starts != [np.nan, _MAX_CORNER, least, least, np.nan], np.log(starts)
+    lowest = np.where(is_used, np.log([1e-20 * least, frequencies[0], least, least, 0.3]), logs)
+    highest = np.where(is_used, np.log([top, _MAX_CORNER, top, top, _MAX_MEMORY]), logs)
+    logs, misfits = _descend(periodogram, logs, lowest, highest)
+    order = np.argsort(misfits + is_used @ _EVIDENCE)
+    ranked = [Spectrum(*row) for row in np.exp(logs[order]).tolist()]
+    return _most_cautious(ranked, series, least) if cautious else ranked[0]
+
+
+def _most_cautious(ranked: Sequence[Spectrum], series: Sequence[Floats], least: float) -> Spectrum:
+    """The first whose error is beyond doubt. A variance of `least` stands for none."""
+    count, spectra = max(map(len, series)), map(_without_drift, ranked)
+    best = next(s for s in spectra if s.correlated < 2 * least or _is_error(s, count))
     if best.crossover() > _PRECISE:
         # A few abrupt manoeuvres have the spectrum of noise, but leave most bends small.
         bends = np.concatenate([np.diff(values, 2) for values in series])
         best = best._replace(white=min(best.white, float(np.median(bends**2)) + least))
     if best.crossover() > _NARROW:
-        return best._replace(white=_HIDDEN * best.white, correlated=0.0)
+        return best._replace(white=_KEPT * best.white, correlated=0.0)
     return best
 
 

@@ -12,6 +12,7 @@ from rfls_ros.estimation.arrays import Floats, Integers
 _KNOT_PHASE = 0.2  # radians of the crossover frequency from knot to knot; finer is ill-conditioned
 _PRECISE = 1.0  # from this crossover on, the path is solved again, and then bends more freely
 _ABRUPT = 4.0  # where its squared bend was this many times the mean
+_LEAST_WEIGHT = 1e-9  # of a penalty, which keeps the system regular where there is no noise
 _BASIS = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6  # by power
 _SECOND, _THIRD = np.array([1.0, -2, 1]), np.array([-1.0, 3, -3, 1])
 
@@ -51,6 +52,7 @@ def fit_path(ticks: Floats, values: Floats, scales: Floats, spectrum: Spectrum) 
         for stencil, weight in penalties:
             squares = np.correlate(coefficients, stencil) ** 2
             weights = weight / np.maximum(1, squares / (_ABRUPT * squares.mean() or 1)) ** 2
+            weights = np.maximum(weights, _LEAST_WEIGHT)
             for (i, j), product in np.ndenumerate(np.outer(stencil, stencil)):
                 system[3 + i - j, j : j + len(weights)] += product * weights
         coefficients = solve_banded((3, 3), system, right)

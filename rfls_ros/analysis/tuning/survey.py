@@ -25,7 +25,12 @@ from rfls_ros.tracking.track import Track, gather, join_tracks
 MIN_SAMPLES = 50
 _BUDGET, _EXCERPT = 2**16, 2**12  # rows that one trial smooths at the most, and rows in an excerpt
 _MIN_EXCERPTS, _WINDOWS_IN_EXCERPT = 4, 8
+_RESTARTS, _ROWS_PER_RESTART = 5, 50  # a trial may restart this often, and once in so many rows
 _PLAIN = {"tolerance": 0, "lag": 1, "outliers.mode": "none", "engine": "window"}
+
+
+class RestlessError(Exception):
+    """A trial's track takes the target's motion for one jump after another."""
 
 
 class Survey(NamedTuple):
@@ -55,21 +60,29 @@ class Survey(NamedTuple):
         stamps, positions, samples = self.stamps[rows], self.positions[rows], self.samples[rows]
         return self._replace(stamps=stamps, positions=positions, samples=samples, is_excerpt=True)
 
-    def smooth(self, parameters: Parameters, *, lenient: bool = False) -> Track:
-        """The track that the whole pipeline would give, by the fast engine.
+    def smooth(self, parameters: Parameters, *, is_trial: bool = False) -> Track:
+        """The track that the node would give, by the fast engine.
 
-        An unstable tolerance raises `UnstableToleranceError`, or is lowered if `lenient`.
+        A trial raises `UnstableToleranceError` where the node would lower the tolerance, and
+        `RestlessError` if the track keeps restarting, which is slow and of no use.
         """
         changes = {"engine": "window"} | ({"initial.position": FIRST} if self.is_excerpt else {})
         if any(parameters[name] != value for name, value in changes.items()):
             parameters = parameters.updated(changes)
-        roster = BulkRoster(parameters, Counters(lambda _: None), lambda _: None, strict=True)
+        counters = Counters(lambda _: None)
+        most = _RESTARTS + len(self.stamps) / _ROWS_PER_RESTART
+
+        def watch(_: str) -> None:
+            if is_trial and counters.counts["restart_jump"] > most:
+                raise RestlessError
+
+        roster = BulkRoster(parameters, counters, watch, strict=True)
         try:
             pieces = roster.push_many(self._samples_for(parameters)) + roster.drain()
         except UnstableToleranceError as error:
-            if not lenient:
+            if is_trial:
                 raise
-            return self.smooth(parameters.updated({"tolerance": error.suggestion}), lenient=True)
+            return self.smooth(parameters.updated({"tolerance": error.suggestion}))
         shape = parameters["model.order"], parameters["dimensions"]
         return join_tracks(gather(pieces, *shape, keyed=False))
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rfls_ros.analysis.tuning.judge import Judge
+from rfls_ros.analysis.tuning.survey import RestlessError
 from rfls_ros.errors import UnstableToleranceError
 from rfls_ros.parameters.definitions import DEFINITIONS
 from rfls_ros.parameters.kinds import AUTO
@@ -17,7 +18,9 @@ _FULL_DELAY = 0.01
 _OTHER_TOLERANCE = 0.005
 _OTHER_VARIANCE, _VARIANCE_PER_DECADE = 0.04, 0.01
 _OVERRULED_COVARIANCE = 0.02
-_LEARNING = 0.02
+_LEARNING = 0.03
+_LOOSENESS_PER_DECADE = 0.002  # of q dt³ / R above 1, where the track only follows the input
+_LAST_RESORT = 1e100  # the cost of settings that keep restarting the track; the start is first
 
 
 class Setting(NamedTuple):
@@ -71,6 +74,7 @@ class Trials:
         # The tolerance may differ from a fixed one on the way, but not in `ranked`.
         self._pinned = {name: base[name] for name in NAMES if name in fixed and name != "tolerance"}
         self._any_tolerance = "tolerance" not in fixed
+        self._interval = judge.parts[0].interval()
         self._costs: dict[Setting, float] = {}
 
     def parameters(self, setting: Setting) -> Parameters:
@@ -91,10 +95,13 @@ class Trials:
             setting = Setting.of(parameters, learns=setting.learns)
         if setting not in self._costs:
             try:
-                error = self._judge.error(self._judge.track(parameters).positions)
+                track = self._judge.track(parameters, is_trial=True)
+                cost = self._judge.error(track.positions) * self._surcharge(setting)
             except UnstableToleranceError:
-                error = math.inf
-            self._costs[setting] = error * self._surcharge(setting)
+                cost = math.inf
+            except RestlessError:
+                cost = _LAST_RESORT
+            self._costs[setting] = cost
             self._step()
         return setting
 
@@ -110,16 +117,17 @@ class Trials:
     def _surcharge(self, setting: Setting) -> float:
         preferred = self._preferred
         decades = float(np.abs(np.log10(np.divide(setting.variances, preferred.variances))).mean())
-        decades *= not setting.learns
         overruled = setting.use_message_covariance != preferred.use_message_covariance
+        density = 2 * setting.alpha * setting.maneuver_variance
+        looseness = math.log10(max(density * self._interval**3 / max(setting.variances), 1))
+        noise = _OTHER_VARIANCE * (decades > 0) + _VARIANCE_PER_DECADE * decades
+        noise += _LOOSENESS_PER_DECADE * looseness
         return (
             1
             + _FULL_DELAY * setting.lag / preferred.lag
             + _OTHER_TOLERANCE * (setting.tolerance != preferred.tolerance)
-            + _OTHER_VARIANCE * (decades > 0)
-            + _VARIANCE_PER_DECADE * decades
             + _OVERRULED_COVARIANCE * overruled
-            + _LEARNING * setting.learns
+            + (_LEARNING if setting.learns else noise)
         )
 
 

@@ -2,17 +2,18 @@
 
 import math
 from collections.abc import Callable, Collection, Iterable
+from contextlib import suppress
 from dataclasses import replace
 from numbers import Real
 
 import numpy as np
 
 from rfls_ros.analysis.scoring import Truth
-from rfls_ros.analysis.tuning.drift import calibrated_drift, share_inside, visible_drift
+from rfls_ros.analysis.tuning.drift import calibrated_drift, guessed_drift, share_inside
 from rfls_ros.analysis.tuning.judge import Judge, judge_by_reference, judge_by_truth
 from rfls_ros.analysis.tuning.result import DEFAULT_DELAY, Tuning
 from rfls_ros.analysis.tuning.search import Space, search
-from rfls_ros.analysis.tuning.survey import Survey, excerpts, survey
+from rfls_ros.analysis.tuning.survey import RestlessError, Survey, excerpts, survey
 from rfls_ros.analysis.tuning.trials import LEARNING, Setting, Trials, tidy
 from rfls_ros.errors import InputError, UnstableToleranceError
 from rfls_ros.estimation.arrays import MAX_LAG, MAX_TOLERANCE, Floats
@@ -56,12 +57,12 @@ def tune_batch(
     trials = _try_settings(judge, whole, start, fixed, lag, step)
     if known and parts[0].is_excerpt:
         judge = judge_by_truth([whole], known)
-    default_score = judge.error(judge.track(start, lenient=True).positions)
+    default_score = judge.error(judge.track(start).positions)
 
     def first_of(settings: Iterable[Setting]) -> Tuning:
         tuned = _first_stable(map(trials.parameters, settings), whole, "tolerance" in fixed)
         drift = start[_DRIFT] if _DRIFT in fixed else _drift(judge, tuned, has_truth=bool(known))
-        track = judge.track(tuned := tuned.updated({_DRIFT: drift}), lenient=True)
+        track = judge.track(tuned := tuned.updated({_DRIFT: drift}))
         return Tuning(
             parameters=tuned,
             score=judge.error(track.positions),
@@ -185,9 +186,9 @@ def _configured(variances: Floats, *, is_round: bool) -> tuple[float, ...]:
 
 def _drift(judge: Judge, tuned: Parameters, *, has_truth: bool) -> object:
     if has_truth:
-        variances = calibrated_drift(judge.track(tuned, lenient=True), judge.path)
+        variances = calibrated_drift(judge.track(tuned), judge.path)
     else:
-        variances = visible_drift(judge.measurements - judge.path)
+        variances = guessed_drift(judge.measurements - judge.path, judge.hidden)
     return tidy(_DRIFT, tuple(variances.tolist()))
 
 
@@ -197,7 +198,8 @@ def _first_stable(ranked: Iterable[Parameters], whole: Survey, is_fixed: bool) -
         own = parameters["tolerance"]
         try:
             for tolerance in {own, own if is_fixed else min(MARGIN * own, MAX_TOLERANCE)} - {0}:
-                whole.smooth(parameters.updated({"tolerance": tolerance}))
+                with suppress(RestlessError):
+                    whole.smooth(parameters.updated({"tolerance": tolerance}), is_trial=True)
         except UnstableToleranceError:
             continue
         return parameters

@@ -39,7 +39,7 @@ class TunePlot:
         label = "error (m)" if known else "correction (m)"
         distance = figure.add_subplot(grid[2, :], sharex=speed, xlabel="time (s)", ylabel=label)
         for plan, name, parameters in zip(plans, _COLOURS, (before, after), strict=True):
-            track = replace(whole.smooth(parameters, lenient=True), stamps=whole.stamps)
+            track = replace(whole.smooth(parameters), stamps=whole.stamps)
             columns = _columns(track, known)
             style: dict[str, Any] = {"color": _COLOURS[name], "lw": 1, "label": name}
             _draw_plan(plan, columns, style)
