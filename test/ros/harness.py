@@ -169,7 +169,7 @@ class Remote:
 
     def collect(self, count):
         while (heard := len(self.smoothed)) < count:
-            self.graph.wait(lambda: len(self.smoothed) > heard)  # noqa: B023
+            self.graph.wait(lambda: len(self.smoothed) > heard)
         return self.smoothed
 
     def finish(self, received, count=None):
