@@ -143,6 +143,22 @@ def test_faulty_sensors_are_not_made_worse(spoil, most):
     assert loss(smooth(times, measured, AUTO).positions, measured, path, 0) < most
 
 
+def test_stamps_that_come_in_bunches_cost_no_more_than_their_own_error():
+    """A driver that reads five fixes at a time stamps them all but alike."""
+    times, measured, path = wander(600, deviation=0.01)
+    measured, path = (positions + 8 * times[:, None] for positions in (measured, path))
+    rows = np.arange(len(times))
+    result = smooth(times[rows // 5 * 5] + rows % 5 * 1e-5, measured, AUTO)
+    middles = np.repeat(path[2::5], 5, axis=0)
+    assert rmse(result.positions, path) < 1.2 * rmse(middles, path)
+
+
+def test_an_early_dropout_is_soon_forgotten():
+    times, measured, path = (np.delete(rows, slice(3, 500), axis=0) for rows in wander())
+    result = smooth(times, measured, AUTO)
+    assert loss(result.positions, ideal(times, measured), path) < 1.15
+
+
 @pytest.mark.parametrize("deviations", [(1, 1), (5, 1e-3), (1, 0), (0, 0)])
 def test_a_parked_target_stays_put(deviations):
     rng = np.random.default_rng(0)

@@ -56,7 +56,7 @@ class LearningKernel final : public TrackKernel {
     if (stopped_ != kQuiet) return stopped_;
     if (!y) finish();  // steps without a measurement give what a flush would
     now_.time += dt;
-    if (now_.age++) note_interval(now_.interval, dt);
+    if (now_.age++) now_.interval.add(dt);
     steps_.push_back({dt, source, y != nullptr, now_.density});
     const bool is_urgent = y && learn(y, R);
     if (y) is_revised_ = !adapts();
@@ -121,7 +121,8 @@ class LearningKernel final : public TrackKernel {
     double time = 0;
     long long age = 0;  // in steps
     bool is_known = false;
-    Mean interval, information, axis_information[3];  // of all sources together
+    Interval interval;
+    Mean information, axis_information[3];  // of all sources together
     double usual_density = 0, boost = 0, density = 1;
     double conversion = 1;    // the model's q over such a one
     Typical typical_density;  // the model's
@@ -311,8 +312,8 @@ class LearningKernel final : public TrackKernel {
       for (int j = 1; j < int(steps_.size()) && (j < 4 || speed == 0); ++j) {
         double distance = noise;
         for (int i = 0; i < d_; ++i) distance += square(steps_[j].y[i] - first.y[i]);
-        elapsed += steps_[j].dt;
-        if (steps_[j].counts && elapsed > 0) speed = std::max(speed, distance / square(elapsed));
+        elapsed += std::max(steps_[j].dt, interval() / 4);
+        if (steps_[j].counts) speed = std::max(speed, distance / square(elapsed));
       }
       if (std::equal(origin_, origin_ + d_, position_)) variances[0] = 100 * noise;
       if (speed > 0) variances[1] = 100 * speed;

@@ -27,9 +27,18 @@ class Typical {
   Mean root_;
 };
 
-inline void note_interval(Mean& usual, double dt) {
-  usual.add(usual.value > 0 ? std::min(dt, 20 * usual.value) : dt, 100);
-}
+// The mean interval in seconds. A dropout counts for little; among the first intervals, where it
+// cannot be told from the pause between bunches of stamps, it counts until none follows.
+struct Interval : Mean {
+  void add(double dt) {
+    Mean::add(count > 12 && value > 0 ? std::min(dt, 20 * value) : dt, 100);
+    longest = std::max(longest, dt);
+    if (++since == 16) value = std::min(value, longest), longest = since = 0;
+  }
+
+  double longest = 0;  // of the last `since`
+  int since = 0;
+};
 
 // A sensor's messages with a covariance of their own are one source, and its others another.
 // Its variances are factors on the covariances that come with the samples.
@@ -38,7 +47,7 @@ class Source {
   int id = 0;  // twice the sensor's index, plus 1 if the covariances are the messages' own
   Spectrum spectrum;
   Repeats repeats;
-  Mean interval;                      // seconds between the samples that count
+  Interval interval;                  // between the samples that count
   Mean discord;                       // m² by which they miss a track that others carry too
   double information = 0, share = 1;  // its recent part in the track
 
@@ -50,7 +59,7 @@ class Source {
     const Repeats::Kind kind = repeats.judge(y, d, 1 << sure_level, is_late);
     spectrum.manoeuvre = 0;
     if (kind == Repeats::kStale) return kind;
-    if (!std::isnan(time_)) note_interval(interval, time - time_);
+    if (!std::isnan(time_)) interval.add(time - time_);
     time_ = time;
 
     Block block{time, 0, {}, 0, 0};

@@ -166,14 +166,19 @@ class Spectrum {
     Level& level = levels_[k];
     const Block &a = level.back(2 * apart), &b = level.back(apart);
     Block& c = level.back(0);
-    const double span = c.time - a.time, before = b.time - a.time, share = before / span;
-    if (!(span > 0)) return;
+    if (!(interval > 0)) return;
+    // Stamps that come in a bunch are not the true times, so any move within it is an error.
+    const int length = 1 << k;
+    const double even = 2 * length * interval;
+    const bool is_bunched = c.time - a.time < even / 10;
+    const double span = is_bunched ? even : c.time - a.time;
+    const double share = is_bunched ? 1 : (b.time - a.time) / span;
     const double unit = square(1 - share) / a.weight + 1 / b.weight + square(share) / c.weight;
     // Across a dropout the motion alone bends the path far more, so that bend counts for less.
-    const int length = 1 << k;
-    const double stretch = span / (2 * length * interval);
+    const double stretch = span / even;
     const double weight = std::min(1., 2 / (stretch * stretch * stretch));
-    const double reach = weight * square(before * (1 - share)) * span / (3 * unit);
+    const double lever = std::max(share * (1 - share), 0.125) * span;
+    const double reach = weight * lever * lever * span / (3 * unit);
     double energy = 0;
     for (int i = 0; i < d; ++i) {
       const double off = b.position[i] - a.position[i] - share * (c.position[i] - a.position[i]);
@@ -181,7 +186,7 @@ class Spectrum {
       energy += part / d;
       if (!k) bend[i] = part;
     }
-    if (!k) c.roughness = energy, credit = teaches && reach > 0 ? weight : 0;
+    if (!k) c.roughness = energy, credit = teaches ? weight : 0;
 
     // A jump or an outlier bends level 0 nearly as much as the others, and a manoeuvre far less.
     const double usual = std::max(level.energy(), noise);
@@ -193,7 +198,7 @@ class Spectrum {
         manoeuvre = std::max({manoeuvre, b.urge, c.urge});
     }
 
-    if (!teaches || !(reach > 0)) return;
+    if (!teaches) return;
     const double memory = std::max(kMemory, kBlocks * length), samples = weight * length / apart;
     double size = std::sqrt(energy);
     if (level.size.count >= 3 * length && known())
