@@ -27,17 +27,21 @@ class Typical {
   Mean root_;
 };
 
-// The mean interval in seconds. A dropout counts for little; among the first intervals, where it
-// cannot be told from the pause between bunches of stamps, it counts until none follows.
+// The mean interval in seconds, in which a dropout counts for little. At first only the longest is
+// left out, for a pause that recurs is one between bunches of stamps.
 struct Interval : Mean {
   void add(double dt) {
-    Mean::add(count > 12 && value > 0 ? std::min(dt, 20 * value) : dt, 100);
-    longest = std::max(longest, dt);
-    if (++since == 16) value = std::min(value, longest), longest = since = 0;
+    if (count >= kYoung && value > 0) {
+      dt = std::min(dt, 20 * value);
+    } else if (dt > longest) {
+      std::swap(dt, longest);
+      if (!count) dt = longest;
+    }
+    Mean::add(dt, 100);
+    if (count == 2) value = std::min(value, dt);  // the first stood in for itself
   }
 
-  double longest = 0;  // of the last `since`
-  int since = 0;
+  double longest = 0;
 };
 
 // A sensor's messages with a covariance of their own are one source, and its others another.
