@@ -26,7 +26,7 @@ cdef extern from "rfls_ros/tracking/kernel/_kernel.hpp" namespace "rfls" nogil:
 
     TrackKernel* make_kernel(int, int, int) except +
 
-cdef extern from "rfls_ros/tracking/kernel/learning/_learner.hpp" namespace "rfls" nogil:
+cdef extern from "rfls_ros/tracking/kernel/learning/_learning_kernel.hpp" namespace "rfls" nogil:
     cdef cppclass Plan:
         bint learns_variance, learns_drift
         double drift[3]
@@ -37,13 +37,16 @@ cdef extern from "rfls_ros/tracking/kernel/learning/_learner.hpp" namespace "rfl
         double variances[3]
         double drifts[3]
 
-    cdef cppclass LearningKernel(TrackKernel):
+    cdef cppclass Learner:
         bint learns_density
         vector[Plan] plans
-        LearningKernel(TrackKernel*, int, int, int)
         double density()
-        void nominal_noise(double*)
+        void nominal_noise(double, double*)
         Findings findings(int)
+
+    cdef cppclass LearningKernel(TrackKernel):
+        Learner learner
+        LearningKernel(TrackKernel*, int, int, int)
 
 cdef extern from "rfls_ros/estimation/engines/_buffer.hpp" namespace "rfls":
     const double* readable(object, Py_ssize_t, Py_ssize_t) except +
@@ -68,7 +71,7 @@ cdef list listed(const double* values, int count):
 
 cdef class WindowKernel:
     cdef TrackKernel* kernel
-    cdef LearningKernel* learner  # the same object, if it learns
+    cdef Learner* learner  # the kernel's, if it learns
     cdef Py_ssize_t order, d, n, lag
     cdef object mean, covariance
     cdef double* mean_data
@@ -82,7 +85,7 @@ cdef class WindowKernel:
         self.covariance_data = writable(self.covariance, self.n, self.n, 0)
         self.kernel = original.kernel.copy() if original else make_kernel(order, dimensions, lag)
         if original is not None and original.learner != NULL:
-            self.learner = <LearningKernel*>self.kernel
+            self.learner = &(<LearningKernel*>self.kernel).learner
 
     def __dealloc__(self):
         del self.kernel
@@ -102,8 +105,8 @@ cdef class WindowKernel:
     def learn(self, bint density, plans):
         require(len(plans) > 0)
         if not self.learner:
-            self.kernel = self.learner = new LearningKernel(
-                self.kernel, self.order, self.d, self.lag)
+            self.kernel = new LearningKernel(self.kernel, self.order, self.d, self.lag)
+            self.learner = &(<LearningKernel*>self.kernel).learner
             self.learner.plans.resize(len(plans))
         require(<size_t>len(plans) == self.learner.plans.size())
         self.learner.learns_density = density
@@ -125,7 +128,7 @@ cdef class WindowKernel:
     def nominal_noise(self):
         cdef double[9] R
         require(self.learner != NULL)
-        self.learner.nominal_noise(R)
+        self.learner.nominal_noise(self.kernel.settings.density, R)
         return listed(R, self.d * self.d)
 
     def start(self, origin, position, variances):
@@ -179,7 +182,8 @@ cdef class WindowKernel:
         with nogil:
             while taken < count:
                 if self.learner:
-                    self.learner.nominal_noise(nominal + taken * square)
+                    self.learner.nominal_noise(
+                        self.kernel.settings.density, nominal + taken * square)
                 status = self.kernel.step(dt[taken], y + taken * width, R + taken * stride,
                                           <int>source[taken] if source else 0)
                 if status == kJumped or status == kFailed:

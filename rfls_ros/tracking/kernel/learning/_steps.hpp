@@ -1,6 +1,7 @@
 // The steps that may still be taken again, and how far each is trusted in hindsight.
 #pragma once
 
+#include "../_kernel.hpp"
 #include "_spectrum.hpp"
 
 namespace rfls {
@@ -26,6 +27,16 @@ struct Step {
 struct Belief {
   double x, v, xx, xv, vv;
 };
+
+// A kernel's latest estimate, axis by axis.
+inline void believe(const TrackKernel& kernel, int order, int d, Belief* axes) {
+  double mean[9], V[81];
+  kernel.latest(mean, V);
+  for (int i = 0, n = order * d, p = 0; i < d; ++i, p += order) {
+    const double* row = V + p * (n + 1);
+    axes[i] = {mean[p], mean[p + 1], row[0], row[1], row[n + 1]};
+  }
+}
 
 // The outlier rule sees only the past. With the samples on both sides, moderate outliers show too.
 // This is the EM step for Student's t noise, on a plain second-order smoother in the form of Bryson
