@@ -1,5 +1,6 @@
 """One track's arithmetic: the Singer model, the outlier weight and an engine. No stamps here."""
 
+import copy
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
@@ -67,6 +68,8 @@ class Kernel(Protocol):
 
         `source` is twice the sensor's index, plus 1 if the covariance is the message's own.
         """
+
+    def copy(self) -> "Kernel": ...
 
     def flush_one(self) -> int:
         """Deliver the next estimate still in the window; QUIET when there is none."""
@@ -144,6 +147,9 @@ class DenseKernel:
         except (FloatingPointError, np.linalg.LinAlgError):
             self._failed = True
             return FAILED
+
+    def copy(self) -> "DenseKernel":
+        return copy.deepcopy(self)
 
     def _step(self, dt: float, y: Floats, R: Floats) -> int:
         settings, engine, C = self._settings, self._engine, self._C
