@@ -245,6 +245,16 @@ def test_correlated_noise_widens_the_ellipse_without_a_truth():
     assert tuning.inside is None
 
 
+def test_a_precise_sensor_at_a_low_rate_gets_numbers_and_an_ellipse_for_its_hidden_noise():
+    times, path = TIMES[::15], PATH[::15]
+    positions = path + noise(0.001, shape=path.shape)
+    tuning = tune(times, positions)
+    track = smooth(times, positions, tuning.parameters)
+    assert tuning.with_auto is None
+    assert rmse(track.positions, path) < 1.02 * rmse(positions, path)
+    assert (ellipse_distances(track, path) <= 1).mean() > 0.9
+
+
 @pytest.mark.parametrize("interval", [1, 0.1])
 def test_a_precise_sensor_on_an_abrupt_path_is_not_made_worse(interval):
     times = 1 + interval * np.arange(600)

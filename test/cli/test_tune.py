@@ -47,7 +47,7 @@ def test_the_file_says_where_it_leaves_the_noise_to_auto(tmp_path, capsys):
     assert "time: column 'time_s'" in report
     assert score(report, "tuned") < score(report, "numbers")
     assert load_parameter_file("p.yaml")["measurement.variance"] == "auto"
-    assert "does better than any number" in (tmp_path / "p.yaml").read_text("utf-8")
+    assert "the best number was" in (tmp_path / "p.yaml").read_text("utf-8")
     assert rfls("smooth held.csv -o out.csv --params p.yaml --truth truth.csv") == 0
     assert score(capsys.readouterr().out, "robust") == score(report, "tuned")
 

@@ -42,17 +42,22 @@ def calibrated_drift(track: Track, truth: Floats) -> Floats:
 def guessed_drift(residuals: Floats, hidden: Floats | float) -> Floats:
     """From the measurements less the reference path, and the noise that the motion may hide.
 
-    A drift looks like motion, but the sensors that have one also have a fast error that is
-    correlated or heavy-tailed. So this is in proportion to that error, and 0 if it is white noise.
+    A drift looks like motion, but the sensors that have one also have an irregular fast error. So
+    this is in proportion to that error.
     """
+    large = np.nanpercentile(residuals**2, 95, axis=0)
+    return _level(_UNSEEN * irregularity(residuals) * large / _LARGE + hidden)
+
+
+def irregularity(residuals: Floats) -> float:
+    """From 0 for white Gaussian noise to 1 for an error that is correlated or heavy-tailed."""
     residuals = residuals[np.isfinite(residuals[:, 0])]
     usual, large = np.percentile(residuals**2, [50, 95], axis=0) + MIN_VARIANCE
     chance = 1 / math.sqrt(len(residuals))
     tails = np.exp(np.log(large / usual * _MEDIAN / _LARGE).mean()) - 1 - _TAIL_DOUBT * chance
     clipped = np.clip(residuals / np.sqrt(large), -1, 1)
     correlation = (clipped[1:] * clipped[:-1]).sum() / ((clipped**2).sum() + MIN_VARIANCE)
-    evidence = max(tails, max(correlation - 3 * chance, 0) ** 2)
-    return _level(_UNSEEN * min(evidence, 1.0) * large / _LARGE + hidden)
+    return float(min(max(tails, max(correlation - 3 * chance, 0) ** 2), 1))
 
 
 def _level(variances: Floats) -> Floats:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from rfls_ros.analysis.scoring import Truth
+from rfls_ros.analysis.tuning.drift import irregularity
 from rfls_ros.analysis.tuning.survey import Survey, require_samples
 from rfls_ros.errors import InputError
 from rfls_ros.estimation.arrays import Floats
@@ -30,6 +31,7 @@ class Judge:
     doubt: float  # the path's own mean squared error
     variances: Floats  # of the measurement error on each axis, without the outliers
     hidden: Floats | float = 0.0  # what those may lack, as it cannot be told from the motion
+    mistrust: float = 0.0  # from 0 to 1, as far as the errors contradict the path's model
 
     @property
     def measurements(self) -> Floats:
@@ -88,7 +90,10 @@ def judge_by_reference(
     variances = np.maximum([spectrum.variance for spectrum in spectra], MIN_VARIANCE)
     judge = Judge(parts, path, doubt, variances, np.array([s.hidden for s in spectra]))
     judge.require_motion()
-    return judge if learnt is None else judge.blended(learnt)
+    judge = judge if learnt is None else judge.blended(learnt)
+    if np.sum(judge.hidden) > variances.sum():  # the path is the input, and shows no errors
+        return judge
+    return replace(judge, mistrust=irregularity(judge.measurements - judge.path))
 
 
 def _variances(errors: Floats) -> Floats:

@@ -18,4 +18,4 @@ class Tuning:
     delay: float  # of the output in seconds, at the recording's rate
     uses_message_covariance: bool  # the input has covariances, and they override the variance
     inside: float | None = None  # with a truth, the share of it within the 95% ellipse
-    with_auto: "Tuning | None" = None  # where `auto` beats all numbers: that result
+    with_auto: "Tuning | None" = None  # where the noise is better left to `auto`: that result

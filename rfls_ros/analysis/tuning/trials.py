@@ -18,7 +18,7 @@ _FULL_DELAY = 0.01
 _OTHER_TOLERANCE = 0.005
 _OTHER_VARIANCE, _VARIANCE_PER_DECADE = 0.04, 0.01
 _OVERRULED_COVARIANCE = 0.02
-_LEARNING = 0.03
+_LEARNING, _MISTRUSTED = 0.02, -0.1  # the second, where the judge may be wrong about the numbers
 _LOOSENESS_PER_DECADE = 0.002  # of q dt³ / R above 1, where the track only follows the input
 _LAST_RESORT = 1e100  # the cost of settings that keep restarting the track; the start is first
 
@@ -122,12 +122,13 @@ class Trials:
         looseness = math.log10(max(density * self._interval**3 / max(setting.variances), 1))
         noise = _OTHER_VARIANCE * (decades > 0) + _VARIANCE_PER_DECADE * decades
         noise += _LOOSENESS_PER_DECADE * looseness
+        learning = _LEARNING + self._judge.mistrust * (_MISTRUSTED - _LEARNING)
         return (
             1
             + _FULL_DELAY * setting.lag / preferred.lag
             + _OTHER_TOLERANCE * (setting.tolerance != preferred.tolerance)
             + _OVERRULED_COVARIANCE * overruled
-            + (_LEARNING if setting.learns else noise)
+            + (learning if setting.learns else noise)
         )
 
 

@@ -101,9 +101,11 @@ def _notes(start: Parameters, numbers: Tuning, fixed: Collection[str]) -> dict[s
     notes |= {name: f"Tuned: was {literal(start[name])}." for name in changed}
     for name in learnt_names(tuning.parameters):
         if name not in fixed:
-            notes[name] = "Tuned: learning it while tracking does better than any number"
+            notes[name] = "Tuned: better learnt while tracking"
             notes[name] += (
-                f"; the best was {literal(numbers.parameters[name])}." if numbers.with_auto else "."
+                f"; the best number was {literal(numbers.parameters[name])}."
+                if numbers.with_auto
+                else "."
             )
     notes["lag"] += f" The delay is {tuning.delay:.3g} s."
     if tuning.uses_message_covariance and tuning.parameters["measurement.variance"] != AUTO:
