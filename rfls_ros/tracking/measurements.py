@@ -1,6 +1,6 @@
 """Measurements as a sensor or a recording delivers them, and as the checks pass them on."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, fields
 from math import nan
 from typing import Any, NamedTuple, TypeVar
@@ -17,6 +17,9 @@ NO_FIX = 2  # nothing: the receiver had no fix
 EMPTY = 3  # nothing: this stands for a list message without an item
 
 DEFAULT_FRAME = "map"  # of outputs whose measurements name no frame
+
+# made(Sample, (…)) needs every field, but takes half the time of Sample(…): it is for the hot path.
+made: Callable[[type, tuple[Any, ...]], Any] = tuple.__new__
 
 
 class Measurement(NamedTuple):

@@ -13,7 +13,7 @@ from rfls_ros.errors import InputError
 from rfls_ros.parameters.values import Parameters, sensors_of
 from rfls_ros.tracking.arguments import as_covariances, batch_of, rows_of, with_empty_scans
 from rfls_ros.tracking.bulk import take_batch
-from rfls_ros.tracking.measurements import CARTESIAN, EMPTY, GEODETIC, Batch, Measurement
+from rfls_ros.tracking.measurements import CARTESIAN, EMPTY, GEODETIC, Batch, Measurement, made
 from rfls_ros.tracking.pipeline import Pipeline
 from rfls_ros.tracking.track import State, Track
 
@@ -73,9 +73,8 @@ class Tracker:
         if covariance is not None:
             covariance = as_covariances("covariance", covariance, (), self._d).ravel().tolist()
         point, kind = self._as_point(position), GEODETIC if geodetic else CARTESIAN
-        return self._pipeline.take(
-            Measurement(stamp, point, covariance, None, "", str(key), kind, index)
-        )
+        fields = stamp, point, covariance, None, "", str(key), kind, index, None, nan, -1
+        return self._pipeline.take(made(Measurement, fields))
 
     def update_scan(
         self,

@@ -26,6 +26,7 @@ from rfls_ros.tracking.measurements import (
     Sample,
     Samples,
     Scan,
+    made,
 )
 from rfls_ros.tracking.stage import SHORTEST_RUN, Stage, stretches
 
@@ -128,7 +129,7 @@ class Intake(Stage):
             self._note_key(key, index)
         if self._orientation == "measured":
             position = self._with_orientation(position, turn)
-        return [Sample(stamp, position, noise, received, key, index, stated, score, moving)]
+        return [made(Sample, (stamp, position, noise, received, key, index, stated, score, moving))]
 
     def _to_local(self, fix: Sequence[float]) -> list[float]:
         self.local_frame = self.local_frame or LocalFrame(fix, self._abandoned)

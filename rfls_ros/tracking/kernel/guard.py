@@ -91,7 +91,7 @@ class Guard:
             for cell in dict.fromkeys(zip(*(levels.tolist() for levels in cells), strict=True)):
                 self._consider(cell)
 
-    def has_run_away(self, V: Floats, noise: Any, weight: Any) -> Any:
+    def has_run_away(self, V: Any, noise: Any, weight: Any) -> Any:
         """Whether an estimate is far less certain than its own measurement, in x and y.
 
         Without tolerance that cannot be. Uneven stamps can push a recursion that settles at an

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
@@ -30,7 +30,7 @@ from rfls_ros.tracking.kernel.learning.values import (
 )
 from rfls_ros.tracking.kernel.outliers import GROSS, INLIER, OUTLIER_WEIGHT
 from rfls_ros.tracking.kernel.singer import prior_variances
-from rfls_ros.tracking.measurements import Sample, Samples
+from rfls_ros.tracking.measurements import Sample, Samples, made
 from rfls_ros.tracking.targets.timeline import Event, Timeline
 from rfls_ros.tracking.targets.window import Taken, Window
 from rfls_ros.tracking.track import State, Track
@@ -165,15 +165,16 @@ class Target:
                 noise = self._learner.nominal_noise() if self._learner else event.noise
                 self.guard.observe((event.stamp - self._last.stamp) / 1e9, noise)
             source = 2 * event.sensor + event.stated
-            self._step(Taken(event.stamp, event.position, event.noise, 1.0, source), states)
+            self._step((event.stamp, event.position, event.noise, 1.0, source), states)
             self._on_step(self._key)
         return states
 
-    def _step(self, sample: Taken, states: list[State]) -> None:
+    def _step(self, sample: tuple[Any, ...], states: list[State]) -> None:
+        """`sample` has the fields of a `Taken`."""
         stamp, position, noise, _, source = sample
         last = self._last
         if last is None:
-            self._start(sample)
+            self._start(Taken(*sample))
         if self.guard.tolerance != self._tolerance:
             self._apply_settings()
         dt = (stamp - last.stamp) / 1e9 if last else 0.0
@@ -188,9 +189,10 @@ class Target:
                 self._step(earlier, states)
             return
         self._count_misfit(last is not None)
-        self._last = Taken(stamp, position, noise, self.kernel.weight, source)
+        weight = self.kernel.weight
+        self._last = made(Taken, (stamp, position, noise, weight, source))
         self._window.append(self._last)
-        if self._last.weight < OUTLIER_WEIGHT:
+        if weight < OUTLIER_WEIGHT:
             self._counters.counts["outlier"] += 1
         if status == DELIVERED:
             states.append(state := self._deliver(watched=not self._learner))
@@ -227,12 +229,14 @@ class Target:
     def _deliver(self, *, watched: bool = False) -> State:
         stamp, position, noise, weight, _ = self._window.popleft()
         mean, covariance, theta = self.kernel.oldest()
-        if watched and self.guard.has_run_away(covariance, noise, weight):
+        if watched and self.guard.has_run_away(covariance.data, noise, weight):
             self.guard.overrule()
         if self._drift is not None:
             covariance = covariance + self._drift
         self._counters.counts["estimates"] += 1
-        return State(stamp, mean, covariance, theta, position, weight, self._order, self._key)
+        return made(
+            State, (stamp, mean, covariance, theta, position, weight, self._order, self._key)
+        )
 
     def _restart(self, cause: str, states: list[State]) -> None:
         if cause == "future":  # the track's only stamp was wrong, so there was no track
