@@ -7,6 +7,7 @@ from rfls_ros.tracking.track import Track
 
 _MAX_ROWS = 20_000
 _FAST, _IMPOSSIBLE = 100.0, 1000.0  # m/s: without a stated unit, and with one
+_TRIFLE = 0.001  # of the step from sample to sample: the least noise that is reckoned with
 _WORSE = 2.0  # corrections of this many times the sensor's noise
 
 
@@ -47,20 +48,20 @@ class Plausibility:
             }
         )
         if track.keys is None:
-            self._jitter.add(
-                {"third": np.diff(track.measurements[:, : track.dimensions], 3, axis=0)}
-            )
+            points = track.measurements[:, : track.dimensions]
+            self._jitter.add({"step": np.diff(points, axis=0)[2:], "third": np.diff(points, 3, 0)})
 
     def is_worse_than_input(self) -> bool:
         """Whether the usual correction is far larger than the noise that there was to remove.
 
         Third differences bound that noise, as they leave out smooth motion.
         """
-        rows, third = self._rows.columns, self._jitter.columns.get("third")
-        if third is None or not len(third):
+        rows, jitter = self._rows.columns, self._jitter.columns
+        if not len(jitter.get("third", ())):
             return False
         corrections = rows["state"] - rows["measured"][:, : rows["state"].shape[1]]
-        return bool(_usual(corrections) > _WORSE * _usual(third) / np.sqrt(20))
+        noise = max(_usual(jitter["third"]) / np.sqrt(20), _TRIFLE * _usual(jitter["step"]))
+        return bool(_usual(corrections) > _WORSE * noise)
 
     def speed_doubt(self, *, unit_is_assumed: bool) -> str:
         speed = _usual(self._rows.columns["velocity"], 75)

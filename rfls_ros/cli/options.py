@@ -2,11 +2,12 @@
 
 import argparse
 import math
+import warnings
 from pathlib import Path
 from typing import Any
 
-from rfls_ros.parameters.file import load_parameter_file, parse_override
-from rfls_ros.parameters.values import Parameters, auto_values
+from rfls_ros.parameters.file import literal, load_parameter_file, load_stand_ins, parse_override
+from rfls_ros.parameters.values import Parameters, auto_values, learnt_names
 
 
 def add_parameter_options(parser: argparse.ArgumentParser) -> None:
@@ -36,6 +37,18 @@ def values_from(arguments: argparse.Namespace) -> dict[str, Any]:
 
 def parameters_from(arguments: argparse.Namespace) -> Parameters:
     return Parameters(values_from(arguments))
+
+
+def numeric_parameters_from(arguments: argparse.Namespace) -> Parameters:
+    """Where `rfls tune` wrote `auto`, take the best number that it found."""
+    parameters, overrides = parameters_from(arguments), overrides_from(arguments)
+    stand_ins = load_stand_ins(arguments.params) if arguments.params else {}
+    names = [name for name in learnt_names(parameters) if name in stand_ins.keys() - overrides]
+    for name in names:
+        warnings.warn(
+            f"{name} is auto, so the tuned {literal(stand_ins[name])} is used", stacklevel=2
+        )
+    return parameters.updated({name: stand_ins[name] for name in names})
 
 
 def add_force_option(parser: argparse.ArgumentParser) -> None:

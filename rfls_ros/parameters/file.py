@@ -22,6 +22,7 @@ _INTEGER = re.compile(r"[-+]?(0|[1-9][0-9]{0,30}|0x[0-9a-f]{1,16})")
 _OCTAL = re.compile(r"[-+]?0[0-9]+")
 _FLOAT = re.compile(r"[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+)(e[-+]?[0-9]+)?")
 _WIDTH = 100
+_STAND_IN = "Where a number is needed: "
 
 
 def load_parameter_file(path: str | Path, node: str = "") -> dict[str, Any]:
@@ -62,6 +63,17 @@ def format_parameter_file(
     lines = [line for text in header for line in _comment(text, "")]
     lines += ["/**:", "  ros__parameters:", *_entries(tree, parameters, notes, "    ")]
     return "\n".join(lines) + "\n"
+
+
+def stand_in_comment(name: str, value: Any) -> str:
+    """A header line that keeps a number for a parameter that the file sets to `auto`."""
+    return f"{_STAND_IN}{name}:={literal(value)}"
+
+
+def load_stand_ins(path: Path) -> dict[str, Any]:
+    """The numbers of those lines, in a file that has already loaded."""
+    lines = path.read_text("utf-8", "replace")
+    return dict(map(parse_override, re.findall(f"^# {_STAND_IN}(.*)", lines, re.MULTILINE)))
 
 
 def format_values(values: Mapping[str, Any], indent: str = "") -> list[str]:

@@ -50,6 +50,9 @@ def test_the_file_says_where_it_leaves_the_noise_to_auto(tmp_path, capsys):
     assert "the best number was" in (tmp_path / "p.yaml").read_text("utf-8")
     assert rfls("smooth held.csv -o out.csv --params p.yaml --truth truth.csv") == 0
     assert score(capsys.readouterr().out, "robust") == score(report, "tuned")
+    assert rfls("evaluate --params p.yaml --rate 10 --lag 5") == 0  # as with a file of numbers
+    assert "measurement.variance is auto, so the tuned 0." in capsys.readouterr().err
+    assert rfls("simulate --params p.yaml --rate 10 --samples 50 -o worst.csv") == 0
 
 
 def test_overrides_stay_fixed_and_a_file_is_only_the_start(tmp_path):

@@ -6,7 +6,7 @@ import math
 from rfls_ros.analysis.tradeoff import Tradeoff, tradeoff
 from rfls_ros.cli.options import (
     add_parameter_options,
-    parameters_from,
+    numeric_parameters_from,
     positive_integer,
     positive_number,
 )
@@ -56,7 +56,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    parameters = parameters_from(arguments)
+    parameters = numeric_parameters_from(arguments)
     lags = arguments.lag or (parameters["lag"], *_LAGS)
     tolerances = arguments.tolerance or (parameters["tolerance"], *_TOLERANCES)
     settings = [

@@ -8,7 +8,7 @@ from rfls_ros.analysis.simulation import simulate
 from rfls_ros.cli.options import (
     add_force_option,
     add_parameter_options,
-    parameters_from,
+    numeric_parameters_from,
     positive_integer,
     positive_number,
 )
@@ -44,7 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    parameters, output = parameters_from(arguments), arguments.output
+    parameters, output = numeric_parameters_from(arguments), arguments.output
     files = {output: ["position", "truth"]}
     if output_format(output) != "bag":
         files = {output: ["position"], output.with_stem(f"{output.stem}_truth"): ["truth"]}

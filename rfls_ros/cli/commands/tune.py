@@ -23,7 +23,7 @@ from rfls_ros.cli.options import (
     parameters_from,
 )
 from rfls_ros.cli.progress import progress_bar
-from rfls_ros.parameters.file import format_parameter_file, literal
+from rfls_ros.parameters.file import format_parameter_file, literal, stand_in_comment
 from rfls_ros.parameters.kinds import AUTO
 from rfls_ros.parameters.values import Parameters, learnt_names
 from rfls_ros.recordings.output import atomic_output
@@ -84,6 +84,8 @@ def run(arguments: argparse.Namespace) -> None:
         tuning = numbers.with_auto or numbers
         notes, scores = _notes(start, numbers, fixed), _scores(arguments, numbers)
         header = [f"Tuned by rfls tune on {arguments.recording.name}.", *scores]
+        learnt = learnt_names(tuning.parameters) if numbers.with_auto else []
+        header += [stand_in_comment(name, numbers.parameters[name]) for name in learnt]
         draft.write_text(format_parameter_file(tuning.parameters, header, notes), "utf-8")
         if plot and picture:
             plot.save(picture, batch, truth, start, tuning.parameters)
