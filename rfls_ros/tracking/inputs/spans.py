@@ -1,6 +1,6 @@
 """A scan's detections that stay in their batch's columns, which is far quicker than a list."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,6 +36,10 @@ class CheckedSpan:
         x, y, z, score, stated, *noise = self.table[row].tolist()
         source = self._received, "", self._sensor, bool(stated)
         return Sample(self._stamp, [x, y, z], noise, *source, score)
+
+
+def first_noise(samples: list[Sample] | CheckedSpan) -> Sequence[float]:
+    return samples[0].noise if isinstance(samples, list) else samples.table[0, 5:].tolist()
 
 
 class Screened:

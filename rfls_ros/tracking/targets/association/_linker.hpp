@@ -68,13 +68,15 @@ class Linker {
   }
 
   // Most tails begin at the cut, where a head's gate is far smaller than it is by the newest scan.
+  // Most of those go straight on from a confirmed track, which a lost one has no claim to.
   void sort_starts() {
-    prompt_.clear(), later_.clear();
+    held_.clear(), prompt_.clear(), later_.clear();
     for (int t = 0; t < int(tails_.size()); ++t) {
-      const Node& node = chains_[tails_[t].chain].nodes[tails_[t].first];
-      (node.scan == cut_ ? prompt_ : later_).add(t, node, judge_);
+      const Node* node = &chains_[tails_[t].chain].nodes[tails_[t].first];
+      const bool is_held = tails_[t].first && node[-1].confirmed && !node->gap;
+      (node->scan > cut_ ? later_ : is_held ? held_ : prompt_).add(t, *node, judge_);
     }
-    prompt_.sort(), later_.sort();
+    held_.sort(), prompt_.sort(), later_.sort();
   }
 
   // Pair a head with its own tail, and with the others that begin in its gate.
@@ -86,8 +88,10 @@ class Linker {
     const auto offer = [&](double distance, int tail) {
       if (tail != head.tail) rivals.offer(distance, tail);
     };
-    for (const Starts* starts : {&prompt_, &later_})
-      starts->search(nodes[head.last], kGate * std::max(1., slack / 2), judge_, offer);
+    const bool is_lost = head.tail < 0 && judge_.calendar.misses_before(cut_, nodes[head.last]) > 2;
+    for (const Starts* starts : {&held_, &prompt_, &later_})
+      if (!is_lost || starts != &held_)
+        starts->search(nodes[head.last], kGate * std::max(1., slack / 2), judge_, offer);
     for (int i = 0; i < rivals.count; ++i)
       pairs_.push_back({index, rivals.items[i].value, 0}), question(rivals.items[i].value);
     if (head.tail < 0) return;
@@ -158,7 +162,7 @@ class Linker {
   Count cut_ = 0;
   std::vector<Head> heads_;
   std::vector<Tail> tails_;
-  Starts prompt_, later_;
+  Starts held_, prompt_, later_;
   std::vector<Ending> endings_;
   std::vector<Edge> pairs_, edges_;
   Assignment assignment_;

@@ -36,7 +36,7 @@ class Matcher {
     add(detections, sensor);
     linker_.relink(calendar.now);
     const Count deepest = std::min<Count>({kRevisable, lag_ - 1, calendar.now - calendar.oldest()});
-    for (Count depth = 1; depth / 3 < deepest; depth *= 3)
+    for (Count depth = 1; depth / 4 < deepest; depth *= 4)
       linker_.relink(calendar.now - std::min(depth, deepest));
     learn(sensor);
     name_tracks(time);

@@ -51,14 +51,18 @@ class Noise {
   int patience() const { return process_.seen > 50 ? 50 : 0; }
 
   // The log density of `count` errors, from their squared Mahalanobis length and determinant.
+  // A few errors are `slack` times as large as the rest, and more so after one that was.
   double log_density(double distance, double determinant, int count, bool was_far = false) const {
-    const double log_share = was_far ? -1 : -3;  // that this error is a noisy target's
-    const double power = -0.5 * (kFreedom + count);
-    double value = power * std::log(1 + distance / kFreedom);
-    if (distance > kFar)
-      value = std::max(value, power * std::log(1 + distance / slack_ / kFreedom) +
-                                  log_share - 0.5 * count * log_slack_);
-    return value - 0.5 * (std::log(determinant) + count * std::log(kTwoPi));
+    const double power = -0.5 * (kFreedom + count), constant = -0.5 * count * std::log(kTwoPi);
+    const double base = 1 + distance / kFreedom;
+    if (distance <= kFar) {  // as is usual, so spare a logarithm
+      double product = determinant;
+      for (int i = 0; i < kFreedom + count; ++i) product *= base;
+      return constant - 0.5 * std::log(product);
+    }
+    const double noisy = power * std::log(1 + distance / slack_ / kFreedom) -
+                         0.5 * count * log_slack_ + (was_far ? -1 : -3);
+    return constant + std::max(power * std::log(base), noisy) - 0.5 * std::log(determinant);
   }
 
   // Innovations that are too large ask for more of both noises. Where successive ones agree, the

@@ -10,6 +10,7 @@ from rfls_ros.errors import InputError
 from rfls_ros.estimation.engines.engine import compiled
 from rfls_ros.parameters.values import Parameters, maneuver_variance, sensors_of
 from rfls_ros.tracking.counters import Counters
+from rfls_ros.tracking.inputs.spans import first_noise
 from rfls_ros.tracking.kernel.kernel import NEEDS_COMPILED
 from rfls_ros.tracking.kernel.learning.values import learns_density
 from rfls_ros.tracking.kernel.outliers import OUTLIER_WEIGHT
@@ -168,7 +169,7 @@ class Associator(Stage):
             return
         guard, before, self._watched = self._model.guard, self._watched, scan.stamp
         if before is not None:
-            guard.observe((scan.stamp - before) / 1e9, scan.detections[0].noise)
+            guard.observe((scan.stamp - before) / 1e9, first_noise(scan.detections))
         if self._model.obey_guard():
             for target in self._scene.targets():
                 target.obey_guard()
