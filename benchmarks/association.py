@@ -6,6 +6,7 @@ is Markdown. The peers need the extra bench-association.
 """
 
 import argparse
+import gc
 import itertools
 import math
 import time
@@ -19,7 +20,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rfls_ros import Parameters, Tracker, smooth_scans
+from rfls_ros import Parameters, Track, Tracker, smooth_scans
+from rfls_ros.analysis.crowd import NOISE, simulate_crowd
 from rfls_ros.analysis.identity import Frame, Identity, Tally
 from rfls_ros.estimation.arrays import Floats
 from rfls_ros.parameters.values import auto_values
@@ -86,14 +88,17 @@ def read_set(folder: Path) -> tuple[Recording, Frames]:
     return Recording(read(folder / "detections.csv"), settings), truth
 
 
-def run_ours(recording: Recording, changes: dict[str, Any]) -> Any:
+def run_ours(recording: Recording, changes: dict[str, Any]) -> Track:
     times, positions, scores = recording.rows[:, 0], recording.rows[:, 1:3], recording.rows[:, 3]
     return smooth_scans(times, positions, changes, scores=scores)
 
 
+def frames_of_track(track: Track) -> Frames:
+    return frames_of(zip(track.times, track.keys or (), track.positions, strict=True))
+
+
 def smoothed(recording: Recording, noise: str) -> Frames:
-    track = run_ours(recording, recording.parameters(noise))
-    return frames_of(zip(track.times, track.keys, track.positions, strict=True))
+    return frames_of_track(run_ours(recording, recording.parameters(noise)))
 
 
 def latest(recording: Recording) -> Frames:
@@ -199,11 +204,15 @@ def grid(targets: int, scans: int) -> Recording:
 
 
 def microseconds(jobs: dict[str, tuple[Recording, Callable[..., object]]]) -> dict[str, float]:
-    """Each job's least CPU time per detection. They take turns; one of over 5 s runs once."""
+    """Each job's least CPU time per detection, over five turns of at least 0.3 s each.
+
+    A job that takes over 10 s runs once.
+    """
     best = dict.fromkeys(jobs, math.inf)
     for _, (name, (recording, job)) in itertools.product(range(5), jobs.items()):
-        if not 5 < best[name] < math.inf:
-            began = time.process_time()
+        gc.collect()  # so that none pays for another's garbage
+        until = time.process_time() + 0.3
+        while (began := time.process_time()) < until and not 10 < best[name] < math.inf:
             job(recording)
             best[name] = min(best[name], time.process_time() - began)
     return {name: 1e6 * best[name] / len(recording.rows) for name, (recording, _) in jobs.items()}
@@ -226,6 +235,18 @@ def print_accuracy(results: dict[str, dict[str, Identity]]) -> None:
     print_table("IDF1 / MOTA", ["set", *names], cells)
 
 
+def print_hindsight() -> None:
+    switches = {1: 0, 20: 0}
+    for seed, lag in itertools.product(range(5), switches):
+        crowd = simulate_crowd(people=30, seed=seed)
+        rows = np.column_stack([crowd.detections, np.ones(len(crowd.detections))])
+        recording = Recording(rows, Settings(0.5, 0.2, NOISE**2, 5))
+        track = run_ours(recording, recording.parameters() | {"lag": lag})
+        truth = {(stamp - min(crowd.truth)) // 1000: frame for stamp, frame in crowd.truth.items()}
+        switches[lag] += score(frames_of_track(track), truth, recording.settings.gate).switches
+    print(f"id switches in five simulated crowds: {switches[1]} at lag 1, {switches[20]} at 20\n")
+
+
 def print_speed(recordings: dict[str, Recording]) -> None:
     rows = []
     for name, recording in recordings.items():
@@ -239,6 +260,10 @@ def print_speed(recordings: dict[str, Recording]) -> None:
 def print_scaling() -> None:
     few, many = microseconds({str(n): (grid(n, 100), ours_timed) for n in (100, 1000)}).values()
     print(f"{few:.1f} µs per detection at 100 targets, {many:.1f} at 1,000: {many / few:.2f}×")
+    rows = np.random.default_rng(0).uniform(0, 100, (40 * 5000, 4))
+    rows[:, 0] = 1 + np.arange(len(rows)) // 5000 / 10
+    (cost,) = microseconds({"": (Recording(rows, Settings(1, 20, 1, 5)), ours_timed)}).values()
+    print(f"{cost:.0f} µs per detection in scans of 5,000 false alarms on 100 m × 100 m")
 
 
 def main() -> None:
@@ -257,6 +282,7 @@ def main() -> None:
     peers = not arguments.no_peers
     if arguments.only != "speed":
         print_accuracy({name: scores_of(*one, peers) for name, one in sets.items()})
+        print_hindsight()
     if arguments.only != "accuracy":
         if peers:
             real = {name: one.strong() for name, (one, _) in sets.items() if "kitti" in name}
