@@ -121,12 +121,14 @@ class Matcher {
       if (const Node& last = chain.nodes.back(); !last.confirmed && last.sensor == sensor)
         clutter_[last.strong].add(last.position, chain.nodes.size() / scans);
 
-    const double dt = calendar.interval(sensor), spread = judge.noise.density() * dt * dt * dt;
+    // A precise sensor's gate is tiny, but not that for a new target's second detection.
+    const double dt = calendar.interval(sensor);
+    const double spread = std::max(judge.noise.density() * dt, judge.noise.velocity() / 30);
     for (int i = 0; i < int(detections.size()); ++i) {
       Node node{detections[i], calendar.now, tick, i, sensor, calendar.time(calendar.now)};
       double volume = 1;
       for (int a = 0; a < judge.d; ++a)
-        volume *= kTwoPi * (2 * judge.variance(node, a) + spread) * judge.noise.slack();
+        volume *= kTwoPi * (2 * judge.variance(node, a) + spread * dt * dt) * judge.noise.slack();
       const double own = kOwn * judge.variance(node, 0);
       const double density = clutter_[node.strong].density(node.position, own, judge.d);
       node.merit = node.strong ? scores_[sensor].log_ratio(node.confidence) : kWeak;

@@ -103,7 +103,7 @@ class Noise {
     bool is_auto = false;
 
     void set(double to) {
-      if (to > 0) value = is_auto ? std::clamp(to, 1e-15, 1e15) : std::clamp(to, 1e-3, 1e6);
+      if (to > 0) value = is_auto ? std::clamp(to, 1e-15, 1e15) : std::clamp(to, 1e-3, 1e9);
     }
     void restart(double to, double most) { set(is_auto ? to : std::min(to, most)), seen = 0; }
     void correct(double log_step, double count) { set(value * std::exp(trust(count) * log_step)); }

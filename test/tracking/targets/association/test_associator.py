@@ -262,3 +262,12 @@ def test_faulty_rows_in_a_recording_are_judged_as_in_single_scans():
     assert events(whole) == {"non_finite": 1, "bad_covariance": 1, "late": 2, "bridged": 1}
     assert [state.stamp for state in states] == whole.stamps.tolist()
     np.testing.assert_array_equal([state.mean for state in states], whole.means)
+
+
+def test_a_track_that_outruns_its_prior_restarts_as_a_named_one_does():
+    path = walk((0, 0), (300, 0), noise=0.1)
+    parameters = PEOPLE | {"initial.velocity_variance": 0.01}
+    named = [Measurement(EPOCH + k * STEP, [*point, 0.0]) for k, point in enumerate(path.tolist())]
+    found, alone = track(scene(path), parameters), streams.track(named, parameters)
+    assert events(found) == events(alone) == {"restart_jump": 1}
+    streams.assert_same(found, alone, atol=0)

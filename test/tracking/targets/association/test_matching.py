@@ -111,6 +111,14 @@ def test_a_target_far_faster_than_the_prior_is_tracked():
     np.testing.assert_allclose(result.velocities[-20:], [[30, 0]] * 20, atol=3)
 
 
+@pytest.mark.parametrize("clutter", [0, 1])
+def test_a_fast_target_is_tracked_from_its_start_by_a_precise_slow_sensor(clutter):
+    parameters = {"measurement.variance": 1e-4, "model.maneuver_variance": 1e-4}
+    parameters["initial.velocity_variance"] = 100.0
+    scans = scene(walk((0, 0), (100, 0), noise=0.01), clutter=clutter, size=2000)
+    assert spans(track(scans, parameters, step=SECOND), SECOND) == [list(range(60))]
+
+
 def test_precise_targets_do_not_rule_out_one_as_noisy_as_configured():
     still = [walk((20 * i, 50), (0, 0), 200, noise=1e-3, seed=i) for i in range(10)]
     angles = np.arange(200) / 15
