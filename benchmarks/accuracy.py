@@ -9,13 +9,14 @@ import argparse
 import itertools
 import math
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.interpolate import make_smoothing_spline
 
+from benchmarks.common import print_table
 from rfls_ros import InputError, Parameters, Track, UnstableToleranceError, smooth
 from rfls_ros.analysis.scoring import Truth, ellipse_distances, rmse
 from rfls_ros.analysis.tuning import tune
@@ -221,16 +222,6 @@ def print_sweep(cases: Iterable[tuple[str, Case, float]]) -> None:
 
 def geometric_mean(ratios: Any) -> Any:
     return np.exp(np.log(ratios).mean(axis=0))
-
-
-def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    def text(cell: Any) -> str:
-        if isinstance(cell, tuple):
-            return " / ".join(map(text, cell))
-        return cell if isinstance(cell, str) else f"{cell:.2f}"
-
-    lines = [f"| {' | '.join(map(text, row))} |" for row in (header, ["---"] * len(header), *rows)]
-    print(title, "", *lines, "", sep="\n", flush=True)
 
 
 def main() -> None:

@@ -20,6 +20,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from benchmarks.common import print_table
 from rfls_ros import Parameters, Track, Tracker, smooth_scans
 from rfls_ros.analysis.crowd import NOISE, simulate_crowd
 from rfls_ros.analysis.identity import Frame, Identity, Tally
@@ -220,11 +221,6 @@ def microseconds(jobs: dict[str, tuple[Recording, Callable[..., object]]]) -> di
 
 def ours_timed(recording: Recording) -> object:
     return run_ours(recording, recording.parameters() | {"targets.max_count": 2000})
-
-
-def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    lines = [f"| {' | '.join(cells)} |" for cells in (header, ["---"] * len(header), *rows)]
-    print(title, "", *lines, "", sep="\n", flush=True)
 
 
 def print_accuracy(results: dict[str, dict[str, Identity]]) -> None:

@@ -2,8 +2,9 @@
 
 import math
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -44,6 +45,16 @@ def best_seconds(
             job()
             best[name] = min(best[name], clock() - began)
     return best
+
+
+def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    def text(cell: Any) -> str:
+        if isinstance(cell, tuple):
+            return " / ".join(map(text, cell))
+        return cell if isinstance(cell, str) else f"{cell:.2f}"
+
+    lines = [f"| {' | '.join(map(text, row))} |" for row in (header, ["---"] * len(header), *rows)]
+    print(title, "", *lines, "", sep="\n", flush=True)
 
 
 def peak_megabytes(pid: int | str = "self") -> float:

@@ -76,7 +76,7 @@ def fix(stamp: int, frame: str, geodetic: Floats, numbers: bytes) -> bytes:
 
 
 def transforms_in(data: bytes, static: bool = False) -> list[Transform]:
-    """The edges of a TFMessage, as `transforms_of` gives them. Raises ValueError if it is none."""
+    """The edges of a TFMessage, without leading slashes. Raises ValueError if it is none."""
     edges = []
     try:
         word, start, vector, quaternion = _READERS[data[:2]]

@@ -164,6 +164,11 @@ class Remote:
         finally:
             self.process.send_signal(signal.SIGCONT)
 
+    def connected(self):
+        """Wait until it has found our subscriptions, which a player may find sooner than it."""
+        self.status(lambda *_: True)
+        return self
+
     def has_read(self, count):
         return self.status(lambda _, values: values["received"] == str(count))
 

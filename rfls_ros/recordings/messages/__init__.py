@@ -8,7 +8,6 @@ from rfls_ros.recordings.messages.known import (
     Extractor,
     frame_matcher,
     short_name,
-    transforms_of,
 )
 from rfls_ros.recordings.messages.odometry import (
     POSITION_BLOCK,
@@ -30,5 +29,4 @@ __all__ = [
     "odometry_parts",
     "position_fields",
     "short_name",
-    "transforms_of",
 ]

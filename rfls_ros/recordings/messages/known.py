@@ -1,6 +1,6 @@
 """The message types that are read with no field paths. Nothing here judges a measurement."""
 
-from collections.abc import Callable, Container
+from collections.abc import Callable
 from fnmatch import fnmatchcase
 from functools import lru_cache
 from math import nan
@@ -8,14 +8,13 @@ from operator import attrgetter, itemgetter
 from typing import Any
 
 from rfls_ros.recordings.messages.odometry import POSITION_BLOCK
-from rfls_ros.recordings.messages.stamps import BAD_STAMP, stamp_of
+from rfls_ros.recordings.messages.stamps import stamp_of
 from rfls_ros.tracking.measurements import (
     CARTESIAN,
     EMPTY,
     GEODETIC,
     NO_FIX,
     Measurement,
-    Transform,
 )
 
 POSITION_TYPES = {  # one position in each message
@@ -72,21 +71,6 @@ def frame_matcher(pattern: str) -> Callable[[str], bool]:
         return frame.lstrip("/") == pattern or fnmatchcase(frame.lstrip("/"), pattern)
 
     return matches
-
-
-def transforms_of(
-    message: Any, received: int, static: bool, children: Container[str] | None = None
-) -> list[Transform]:
-    """The edges of a TFMessage, without leading slashes; only those to `children`, if given."""
-    edges = []
-    for item in message.transforms:
-        child = item.child_frame_id.lstrip("/")
-        if children is None or child in children:
-            stamp, parent = stamp_of(item.header.stamp), item.header.frame_id.lstrip("/")
-            if static or stamp != BAD_STAMP:
-                pose = xyz(item.transform.translation), xyzw(item.transform.rotation)
-                edges.append(Transform(stamp, parent, child, *pose, static, received))
-    return edges
 
 
 def empty_list(stamp: int, received: int, frame: str, sensor: int) -> list[Measurement]:

@@ -77,7 +77,7 @@ def test_a_bag_of_two_sensors_plays_to_the_node(ros, tmp_path):
     a, b = circle(1500, rate=100, seed=1)[:2], circle(150, rate=10, seed=2)[:2]
     write_measurements(tmp_path / "two.mcap", {"/position": a, "/b": b})
     parameters = {"sensors.b.topic": "b", "sensors.b.variance": 0.5}
-    tracker = ros.tracker(parameters, namespace="robot")
+    tracker = ros.tracker(parameters, namespace="robot").connected()
     ros.run("rfls_ros.cli", "play", tmp_path / "two.mcap", "--rate", 20, "--tracker", tracker.name)
     rows = stream(1500, rate=100, seed=1) + stream(150, rate=10, seed=2, fields={"sensor": 1})
     assert_equal(tracker.collect(1650), track(sorted(rows, key=lambda m: m.stamp), parameters))

@@ -33,7 +33,7 @@ def test_a_played_bag_gives_the_library_s_estimates(ros, request, tmp_path, sour
     else:
         bag = request.getfixturevalue("shared") / "data/bags/turtlebot3"
     parameters = {"measurement": {"topic": "odom", "variance": 0.01}, "tolerance": "2e-3"}
-    tracker = ros.tracker(parameters)
+    tracker = ros.tracker(parameters).connected()
     player = ros.run("rfls_ros.cli", "play", bag, "--rate", 100, "--tracker")
     expected = track(list(read_all(bag)), parameters)
     assert len(expected) == 2299
@@ -46,7 +46,8 @@ def test_play_waits_for_its_subscriber_and_loses_nothing_at_any_rate(ros, tmp_pa
     write_measurements(tmp_path / "long.csv", {"p": circle(12_000)[:2]})
     player = ros.run("rfls_ros.cli", "play", tmp_path / "long.csv", "--rate", 1e9)
     ros.wait(lambda: "waiting for a subscriber on /position" in ros.log())
-    tracker = ros.tracker({"lag": 10_000, "tolerance": 0})
+    tracker = ros.tracker({"lag": 10_000, "tolerance": 0, "measurement.topic": "later"}).connected()
+    assert tracker.set({"measurement.topic": "position"}).successful
     assert len(tracker.finish(12_000)) == 12_000 and player.wait(30) == 0
 
 

@@ -30,7 +30,7 @@ def test_the_node_gives_the_offline_estimates(ros, tmp_path, name):
     write, targets = RECORDINGS[name]
     path, file, output = tmp_path / name, tmp_path / "p.yaml", tmp_path / "out.csv"
     parameters = write(path) | {"transforms.timeout": 10.0}  # for a slow machine
-    tracker = ros.tracker(parameters)
+    tracker = ros.tracker(parameters).connected()
     player = ros.run("rfls_ros.cli", "play", path, "--rate", 10, "--tracker")
     file.write_text(yaml.safe_dump(parameters))
     assert main(["smooth", str(path), "--params", str(file), "-o", str(output)]) == 0
