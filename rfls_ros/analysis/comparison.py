@@ -2,11 +2,12 @@
 
 import warnings
 from collections import defaultdict
+from collections.abc import Sequence
 
 import numpy as np
 
 from rfls_ros.analysis.identity import Frame, Tally
-from rfls_ros.analysis.scoring import RunningError, Truth, ellipse_distances
+from rfls_ros.analysis.scoring import RunningError, Truth, ellipse_distances, scale_doubt
 from rfls_ros.errors import InputError
 from rfls_ros.estimation.arrays import Floats
 from rfls_ros.tracking.bulk import take_batch
@@ -32,8 +33,8 @@ class _Truths:
             self._check_frame()
             recorded, pipeline = self._recorded, self._pipeline
             place = pipeline.parameters["dimensions"], pipeline.local_frame
-            if not pipeline.keyed:
-                self._own = {"": Truth(recorded, *place)}
+            whole = Truth(recorded, *place)  # which refuses one that is of no use at all
+            self._own = {} if pipeline.keyed else {"": whole}
             for key, rows in _rows_by_key(recorded.keys if pipeline.keyed else []).items():
                 kinds = None if recorded.kinds is None else recorded.kinds[rows]
                 own = Batch(recorded.stamps[rows], recorded.positions[rows], kinds=kinds)
@@ -69,7 +70,7 @@ class Comparison:
         standard = robust.parameters.updated({"tolerance": 0})
         self._standard = Pipeline(standard, lambda _: None, strict=True)
         self._errors = {name: RunningError() for name in ("raw", "standard", "robust")}
-        self._inside = 0
+        self._inside, self._doubt = 0, False
 
     @property
     def count(self) -> int:
@@ -80,6 +81,9 @@ class Comparison:
         truth = self._truths.at(track)
         self._errors["raw"].add(track.measurements, truth)
         self._errors["robust"].add(track.positions, truth)
+        if not self._doubt and (doubt := scale_doubt(track.measurements, truth)):
+            self._doubt = True
+            warnings.warn(doubt, stacklevel=2)
         self._inside += int((ellipse_distances(track, truth) <= 1).sum())
         return truth
 
@@ -123,6 +127,14 @@ class IdentityComparison:
                 positions = truth.at(stamps)
                 for row in np.flatnonzero(np.isfinite(positions[:, 0])):
                     self._true[int(stamps[row])][key] = positions[row].tolist()
+
+    def paths(self) -> list[list[Sequence[float]]]:
+        """Each true target's positions at the scans."""
+        paths = defaultdict(list)
+        for stamp in sorted(self._true):
+            for key, position in self._true[stamp].items():
+                paths[key].append(position)
+        return list(paths.values())
 
     def report(self) -> list[str]:
         tally = Tally(self._distance)

@@ -11,6 +11,7 @@ from rfls_ros.tracking.inputs.intake import MAX_STAMP
 from rfls_ros.tracking.measurements import CARTESIAN, GEODETIC, Batch
 from rfls_ros.tracking.track import Track
 
+_FEWEST_FOR_SCALE, _OTHER_SCALE = 20, 8
 _CHI_SQUARED_95 = {2: 5.991, 3: 7.815}
 
 
@@ -56,6 +57,21 @@ def ellipse_distances(track: Track, truth: Floats) -> Floats:
     errors, step = track.positions - truth, track.order
     scaled = np.linalg.solve(track.covariances[:, ::step, ::step], errors[..., None])[..., 0]
     return np.sqrt((errors * scaled).sum(axis=1) / _CHI_SQUARED_95[track.dimensions])
+
+
+def scale_doubt(measured: Floats, truth: Floats) -> str:
+    """Says so if the truth is the same path at quite another scale; else empty."""
+    known = np.isfinite(truth[:, 0]) & np.isfinite(measured[:, 0])
+    if known.sum() < _FEWEST_FOR_SCALE:
+        return ""
+    ours, theirs = (rows[known, :2] - rows[known, :2].mean(axis=0) for rows in (measured, truth))
+    sizes = np.linalg.norm(ours), np.linalg.norm(theirs)
+    if min(sizes) * _OTHER_SCALE >= max(sizes) or (ours * theirs).sum() <= 0.7 * np.prod(sizes):
+        return ""
+    return (
+        f"the truth's path is {sizes[1] / sizes[0]:.3g} times the size of the measured one: check "
+        "their units. --length-unit does not apply to a truth, so name its columns x_mm, y_mm"
+    )
 
 
 class RunningError:

@@ -9,6 +9,8 @@ from rfls_ros.tracking.counters import summary
 from rfls_ros.tracking.health import misfit_of
 from rfls_ros.tracking.pipeline import Pipeline
 
+_FIXED_FRAMES = ("map", "odom", "world", "earth", "enu", "utm")
+
 
 def describe(recording: Recording, pipeline: Pipeline, plausibility: Plausibility) -> list[str]:
     """What was read, what became of it and what was learnt. Doubts are given as warnings."""
@@ -33,11 +35,19 @@ def _choices(pipeline: Pipeline) -> list[str]:
         lines.append(f"GPS origin: {pipeline.local_frame}")
     if parameters["measurement.axes"] != "x,y,z":
         lines.append(f"our x, y and z are the input's {parameters['measurement.axes']}")
-    if parameters["transforms.enabled"]:
-        lines.append(f"the track is in the frame {pipeline.frame}")
+    if frame := pipeline.frame:
+        is_fixed = parameters["transforms.enabled"] or frame.rpartition("/")[2] in _FIXED_FRAMES
+        advice = (
+            "" if is_fixed else "; if that moves with a robot, set transforms.enabled and frame"
+        )
+        lines.append(f"the track is in the frame {frame!r:.80}{advice}")
     if pipeline.uses_message_covariance:
         learns = parameters["measurement.variance"] == "auto"
-        use = "to weigh the fixes" if learns else "in place of measurement.variance"
+        use = (
+            "to weigh the fixes, but not for its scale"
+            if learns
+            else "in place of measurement.variance"
+        )
         lines.append(f"the input's own covariance was used {use}")
     return lines
 

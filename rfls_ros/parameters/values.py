@@ -187,6 +187,11 @@ def definition_of(name: str) -> Definition:
     """Look a parameter up; an unknown name raises an error that suggests the nearest real one."""
     if name in DEFINITIONS:
         return DEFINITIONS[name]
+    if name == AUTO:
+        raise InputError(
+            "auto is no parameter: give --auto to rfls smooth, or auto:=true to ros2 launch, or "
+            f"set each of {', '.join(auto_values(Parameters()))} to auto"
+        )
     parts = name.split(".")
     if len(parts) == 3 and parts[0] == "sensors" and parts[2] in SENSOR_FIELDS:
         return replace(SENSOR_FIELDS[parts[2]], name=name)

@@ -35,10 +35,11 @@ NOTES = {
     "zero_stamp": "the stamp is zero, so the receive time is used",
     "no_orientation": "the measurement has no valid orientation, so the last one holds",
     "bad_transform": "a transform with a NaN, no unit quaternion, or bad frames is ignored",
-    "crowded_stamp": "many positions share one stamp: times cut to seconds, or several targets?",
+    "crowded_stamp": "several positions share one stamp and are averaged: either the times are too "
+    "coarse, or these are several targets, which need names or targets.associate",
     "far_origin": "gps.origin is far from the first fix: it is latitude, then longitude",
     "timeout": "a silent track was flushed and ended",
-    "frozen": "repeats a moving sensor's last position exactly: the sensor has probably lost it",
+    "frozen": "the position has frozen in full motion: the sensor has probably lost its target",
     "bridged": "an estimate at a scan that missed its target",
     "lost": "lost by the middleware before the node could read it",
     "outlier": "down-weighted to under a quarter",

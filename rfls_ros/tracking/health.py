@@ -127,7 +127,9 @@ class Health:
         return problems
 
     def _drops(self, recent: Counter[str]) -> list[tuple[int, str]]:
-        drops = Counter({cause: recent[cause] for cause in DROPS if cause != "reset"})
+        drops = Counter(
+            {cause: recent[cause] for cause in DROPS if cause not in ("reset", "clutter")}
+        )
         total = sum(drops.values())
         if not total or total < _MANY_DROPS * recent["received"]:
             return []

@@ -11,6 +11,7 @@ from rfls_ros.parameters.values import (
     sensors_of,
 )
 from rfls_ros.tracking.counters import Counters
+from rfls_ros.tracking.inputs.agreement import Agreement
 from rfls_ros.tracking.inputs.dropouts import Dropouts
 from rfls_ros.tracking.inputs.geodesy import LocalFrame
 from rfls_ros.tracking.inputs.intake import MAX_STAMP, Intake
@@ -93,7 +94,8 @@ class Pipeline:
             None if scans else Dropouts(parameters, counters),  # notices a lost target
             self._transformer,  # brings it into the track's frame
             Merger(parameters) if several else None,  # puts the sensors in stamp order
-            self._tap,  # lets tuning see what the targets get
+            Agreement(parameters, counters) if several and not self.keyed else None,  # may warn
+            self._tap,  # lets a tool see what the targets get
             self._owners,  # finds its target, and smooths it into that track
             Orientations(parameters) if oriented else None,  # completes the estimate
         ]

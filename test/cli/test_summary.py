@@ -118,3 +118,20 @@ def test_the_version(capsys):
     with pytest.raises(SystemExit):
         main(["--version"])
     assert capsys.readouterr().out == f"rfls {version('rfls')}\n"
+
+
+def test_a_truth_in_another_unit_is_noticed(smooth, capsys):
+    assert "1e+03 times the size" in smooth(noisy(0.01), truth=1000 * CIRCLE)[0]
+    assert main(["tune", "in.csv", "-o", "p.yaml", "--truth", "truth.csv"]) == 1
+    assert "x_mm" in capsys.readouterr().err
+    assert "times the size" not in smooth(noisy(30), truth=CIRCLE)[0]
+
+
+def test_unnamed_targets_in_one_track_point_to_association(smooth):
+    said, _ = smooth(two_targets(0.1)[:, [0, 2, 3, 4]], "-p targets.enabled:=true")
+    assert "warning: several positions share one stamp" in said and "targets.associate" in said
+
+
+def test_auto_as_a_parameter_names_the_ways_to_set_it(capsys):
+    assert main(["smooth", "in.csv", "-o", "out.csv", "-p", "auto:=true"]) == 1
+    assert "give --auto" in capsys.readouterr().err

@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 from rfls_ros import Parameters
+from rfls_ros.tracking.bulk import take_batch
 from rfls_ros.tracking.inputs.merge import MAX_WAITING
+from rfls_ros.tracking.measurements import Batch
 from rfls_ros.tracking.pipeline import Pipeline
 from test.streams import EPOCH, SECOND, assert_same, circle, events, rms, stream, track
 
@@ -111,3 +113,17 @@ def test_keys_are_ignored_by_default():
     result = track([m._replace(key=str(m.stamp)) for m in stream()])
     assert result.keys is None
     assert_same(result, track(stream()), atol=0)
+
+
+@pytest.mark.parametrize("in_bulk", [False, True])
+@pytest.mark.parametrize(("offset", "drift", "count"), [(0, 0, 0), (40, 0, 1), (40, 400, 0)])
+def test_sensors_that_contradict_each_other_are_warned_of(offset, drift, count, in_bulk):
+    rows = [m._replace(position=np.add(m.position, offset * m.sensor)) for m in two_sensors(0)]
+    parameters, warnings = TWO | {"sensors.b.drift_variance": drift}, []
+    if in_bulk:
+        stamps, positions, *_ = map(np.array, zip(*(row[:2] for row in rows), strict=True))
+        batch = Batch(stamps, positions, sensors=np.array([row.sensor for row in rows]))
+        take_batch(Pipeline(Parameters(parameters), warnings.append, strict=True), batch)
+    else:
+        track(rows, parameters, warnings)
+    assert sum("measurement and sensors.b disagree by 5" in text for text in warnings) == count

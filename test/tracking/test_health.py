@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 
 from rfls_ros import Parameters
@@ -52,3 +53,12 @@ def test_one_silent_sensor_of_two_is_named():
     parameters = FITTING | {"sensors.b.topic": "b"}
     report = report_after(stream(), parameters, hints=(lambda: "/a", lambda: "/b"))
     assert report[:2] == (WARN, "no input on /b") and report.values["sensors.b.input_rate"] == 0
+
+
+def test_clutter_is_no_fault():
+    rng, rows = np.random.default_rng(0), []
+    for row in stream(400):
+        rows += [row._replace(position=rng.uniform(-99, 99, 3)), row]
+    associated = {"targets.enabled": True, "targets.associate": True}
+    report = report_after(rows, FITTING | associated)
+    assert report.level == OK and report.values["clutter"] > 300

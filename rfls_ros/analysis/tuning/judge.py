@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from rfls_ros.analysis.scoring import Truth
+from rfls_ros.analysis.scoring import Truth, scale_doubt
 from rfls_ros.analysis.tuning.drift import irregularity
 from rfls_ros.analysis.tuning.survey import Survey, require_samples
 from rfls_ros.errors import InputError
@@ -71,7 +71,10 @@ class Judge:
 
 def judge_by_truth(parts: Sequence[Survey], truth: Truth) -> Judge:
     path = np.concatenate([truth.at(part.stamps) for part in parts])
-    errors = np.concatenate([part.positions for part in parts]) - path
+    measured = np.concatenate([part.positions for part in parts])
+    if doubt := scale_doubt(measured, path):
+        raise InputError(doubt)
+    errors = measured - path
     errors = errors[np.isfinite(errors[:, 0])]
     require_samples(len(errors), "measurements lie within the truth's time span")
     judge = Judge(parts, path, 0.0, _variances(errors))

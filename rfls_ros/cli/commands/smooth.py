@@ -66,19 +66,21 @@ def run(arguments: argparse.Namespace) -> None:
     parameters = Parameters(given)
     output_format(arguments.output)
     try:
-        _smooth(arguments, Pipeline(parameters, warnings.warn, strict=True))
+        _smooth(arguments, parameters, strict=True)
     except UnstableToleranceError:
         if "tolerance" in given:
             raise
-        _smooth(arguments, Pipeline(parameters, warnings.warn))  # which lowers it, as the node does
+        _smooth(arguments, parameters, strict=False)  # which lowers it, as the node does
 
 
-def _smooth(arguments: argparse.Namespace, pipeline: Pipeline) -> None:
-    parameters, plausibility, plot = pipeline.parameters, Plausibility(), None
+def _smooth(arguments: argparse.Namespace, parameters: Parameters, *, strict: bool) -> None:
+    plausibility, plot = Plausibility(), None
     if arguments.plot:
         from rfls_ros.cli.plots.track import TrackPlot
 
         plot = TrackPlot(arguments.plot, arguments.output)
+    tap = plot.detections if plot and parameters["targets.associate"] else None
+    pipeline = Pipeline(parameters, warnings.warn, strict=strict, tap=tap)
     comparison = _comparison(arguments, pipeline)
     with ExitStack() as stack:
         recording = stack.enter_context(open_input(arguments, parameters))
@@ -108,6 +110,8 @@ def _smooth(arguments: argparse.Namespace, pipeline: Pipeline) -> None:
                 plot.add(track, truth)
         _check_result(arguments, pipeline, comparison)
         if plot and picture:
+            if isinstance(comparison, IdentityComparison):
+                plot.true_paths = comparison.paths()
             plot.save(picture, arguments.recording.name)
     lines = describe(recording, pipeline, plausibility) + (
         comparison.report() if comparison else []

@@ -10,6 +10,8 @@ from rfls_ros.analysis.plausibility import Thinned
 from rfls_ros.cli.plots.common import breaks_in, check_plot_path
 from rfls_ros.estimation.arrays import Floats
 from rfls_ros.tracking.kernel.outliers import OUTLIER_WEIGHT
+from rfls_ros.tracking.measurements import Scan
+from rfls_ros.tracking.stage import Stage
 from rfls_ros.tracking.track import Track
 
 _MAX_ROWS, _MAX_NAMES = 40_000, 100
@@ -20,11 +22,25 @@ def _colour(target: int) -> str:
     return f"C{(0, 1, 2, 4, 5, 6, 8, 9)[target % 8]}"  # not the measurements' grey or red
 
 
+class Detections(Stage):
+    """Notes where each scan's detections are, clutter included, as they pass."""
+
+    def __init__(self) -> None:
+        self.rows = Thinned(_MAX_ROWS)
+
+    def push(self, scan: Scan) -> list[Scan]:
+        if len(scan.detections):
+            self.rows.add({"xy": np.array([sample.position[:2] for sample in scan.detections])})
+        return [scan]
+
+
 class TrackPlot:
     def __init__(self, path: Path, output: Path) -> None:
         check_plot_path(path, output)
         self._rows, self._outliers = Thinned(_MAX_ROWS), Thinned(_MAX_ROWS)
         self._targets: dict[str, int] = {}
+        self.detections = Detections()
+        self.true_paths: list[Any] = []  # where the rows have no truth of their own
         self._gps = False
         self._start: int | None = None
 
@@ -75,7 +91,15 @@ class TrackPlot:
 
     def _draw_plan(self, axes: Any) -> None:
         rows, outliers = self._rows.columns, self._outliers.columns
-        axes.plot(*rows["measured"].T[:2], ".", ms=3, color=_MEASURED, label="measured")
+        for index, path in enumerate(self.true_paths):
+            axes.plot(*np.array(path).T[:2], "k--", lw=0.8, label=None if index else "truth")
+        axes.plot(
+            *self.detections.rows.columns.get("xy", rows["measured"]).T[:2],
+            ".",
+            ms=3,
+            color=_MEASURED,
+            label="measured",
+        )
         axes.plot(*outliers["measured"].T[:2], "x", ms=4, color=_OUTLIER, label="down-weighted")
         if "truth" in rows:
             for index, (piece, _) in enumerate(self._pieces()):

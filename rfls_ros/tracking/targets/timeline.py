@@ -17,7 +17,7 @@ _USUAL_INTERVALS = 5  # as is one of up to this many usual intervals
 _REWIND = _SECOND  # a step back of more than this may be a loop,
 _REWIND_RUN = 5  # and is one when this many samples in a row follow it
 _MAX_AT_ONE_STAMP = 64
-_CROWD = 4  # one sensor's positions at one stamp that are worth a warning
+_CROWD = 20  # a sensor's further positions at a used stamp, from which on they are counted
 
 _Item = Sample | Scan
 Event = Any  # a sample or scan to use, or as text the cause that ends the track
@@ -43,6 +43,7 @@ class Timeline:
         self._counters, self._d, self.max_gap = counters, dimensions, max_gap
         self._ahead: _Item | None = None
         self._behind: list[_Item] = []
+        self._repeats = 0
         self._forget()
 
     @property
@@ -130,8 +131,10 @@ class Timeline:
     def _push_repeat(self, sample: _Item) -> list[Event]:
         if self._is_copy(sample, self._at_last):
             return []
+        own = any(other.sensor == sample.sensor for other in self._at_last)
         self._at_last = [*self._at_last[-_MAX_AT_ONE_STAMP:], sample]
-        if len(self._at_last) == _CROWD and all(s.sensor == sample.sensor for s in self._at_last):
+        self._repeats += own
+        if own and self._repeats >= _CROWD:
             self._counters.report("crowded_stamp", f"at {sample.stamp / 1e9:.3f} s")
         return [sample]
 

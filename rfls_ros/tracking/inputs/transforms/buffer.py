@@ -122,8 +122,8 @@ class TransformBuffer:
         if not set(ways[0]) & set(ways[1]):
             roots = [f"{way[-1]!r:.80}" for way in ways]
             return MissingLinkError(
-                f"nothing links {roots[0]} and {roots[1]}, so {source!r:.80} cannot be brought "
-                f"into {target!r:.80}; publish that link on /tf or /tf_static",
+                f"nothing links {roots[0]} and {roots[1]} so far, so {source!r:.80} cannot be "
+                f"brought into {target!r:.80}; if that lasts, publish it on /tf or /tf_static",
             )
         child = tops[tops[0] in ways[1]]
         edge = self._edges[child]
