@@ -7,6 +7,7 @@ import signal
 import sys
 import warnings
 from collections.abc import Sequence
+from pathlib import Path
 
 from rfls_ros.errors import InputError, missing_package
 
@@ -55,8 +56,11 @@ class _Version(argparse.Action):
 
     def __call__(self, parser: argparse.ArgumentParser, *_: object) -> None:  # type: ignore[override]
         from importlib.metadata import version
+        from xml.etree import ElementTree
 
-        print(f"rfls {version('rfls')}")
+        manifest = Path(__file__).parents[2] / "package.xml"  # where this runs from its source
+        found = ElementTree.parse(manifest).findtext("version") if manifest.is_file() else None
+        print(f"rfls {found or version('rfls')}")
         parser.exit()
 
 

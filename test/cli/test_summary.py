@@ -1,13 +1,13 @@
 """What `rfls smooth` says about inputs that would otherwise mislead."""
 
 import re
-from importlib.metadata import version
 
 import numpy as np
 import pytest
 
 from rfls_ros.cli.main import main
 from rfls_ros.parameters.file import load_parameter_file
+from test.conftest import ROOT
 
 TIMES = 1_700_000_000 + np.arange(800) / 100
 ANGLES = 0.75 * (TIMES - TIMES[0])
@@ -117,7 +117,8 @@ def test_associated_tracks_are_scored_by_identity_and_drawn(smooth, tmp_path):
 def test_the_version(capsys):
     with pytest.raises(SystemExit):
         main(["--version"])
-    assert capsys.readouterr().out == f"rfls {version('rfls')}\n"
+    version = re.search("<version>(.*)</version>", (ROOT / "package.xml").read_text())[1]
+    assert capsys.readouterr().out == f"rfls {version}\n"
 
 
 def test_a_truth_in_another_unit_is_noticed(smooth, capsys):
