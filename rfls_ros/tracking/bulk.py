@@ -13,6 +13,11 @@ _CHUNK = 1 << 15  # rows at a time, which keeps the work in the cache
 
 def take_batch(pipeline: Pipeline, batch: Batch) -> Track:
     """Return the estimates that this batch completes, not yet labelled."""
+    return pipeline.gather(pieces_of(pipeline, batch))
+
+
+def pieces_of(pipeline: Pipeline, batch: Batch) -> list[State | Track]:
+    """The same, not yet joined."""
     pipeline.note_unreadable(batch.unreadable)
     pieces: list[State | Track] = []
     if batch.transforms:
@@ -25,4 +30,4 @@ def take_batch(pipeline: Pipeline, batch: Batch) -> Track:
     else:
         for start in range(0, len(batch), _CHUNK):
             pieces += pipeline.take_many(batch[start : start + _CHUNK])
-    return pipeline.gather(pieces)
+    return pieces

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from rfls_ros.errors import InputError
 from rfls_ros.parameters.values import Parameters, sensors_of
 from rfls_ros.tracking.arguments import as_covariances, batch_of, rows_of, with_empty_scans
-from rfls_ros.tracking.bulk import take_batch
+from rfls_ros.tracking.bulk import pieces_of
 from rfls_ros.tracking.measurements import CARTESIAN, EMPTY, GEODETIC, Batch, Measurement, made
 from rfls_ros.tracking.pipeline import Pipeline
 from rfls_ros.tracking.track import State, Track
@@ -186,5 +186,5 @@ def smooth_scans(
 def smooth_batch(batch: Batch, parameters: Parameters, warn: Callable[[str], object]) -> Track:
     """Smooth a whole recording that is in memory."""
     pipeline = Pipeline(parameters, warn, strict=True)
-    track = take_batch(pipeline, batch)
-    return pipeline.label(pipeline.gather([track, *pipeline.flush()]))
+    pieces = pieces_of(pipeline, batch)
+    return pipeline.label(pipeline.gather([*pieces, *pipeline.flush()]))
