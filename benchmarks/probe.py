@@ -60,6 +60,7 @@ class Probe:
         """Make a publisher for each topic, or make it anew, and wait for the node to hear it."""
         for topic, kind in kinds.items():
             if topic in self._publishers:
+                self.pause(0.5)  # DDS discards what a vanished publisher left unread
                 self.node.destroy_publisher(self._publishers[topic])
             qos = QoSProfile(depth=_DEPTH, durability=DurabilityPolicy.VOLATILE)
             if topic == "/tf_static":
