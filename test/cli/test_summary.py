@@ -1,5 +1,6 @@
 """What `rfls smooth` says about inputs that would otherwise mislead."""
 
+import io
 import re
 
 import numpy as np
@@ -27,7 +28,7 @@ def smooth(tmp_path, monkeypatch, capsys):
         for name, names, table in (("in.csv", header, rows), ("truth.csv", truth_header, truth)):
             if table is not None:
                 table = np.c_[TIMES, table] if len(table) == len(TIMES) else table
-                np.savetxt(name, table, "%.16g", ",", header=names, comments="")
+                np.savetxt(name, table, "%.16g", ",", header=names, comments="", encoding="utf-8")
         scored = ["--truth", "truth.csv"] if truth is not None else []
         assert main(["smooth", "in.csv", "-o", "out.csv", "--force", *scored, *words.split()]) == 0
         return "".join(capsys.readouterr()), np.genfromtxt("out.csv", delimiter=",", names=True)
@@ -112,6 +113,13 @@ def test_associated_tracks_are_scored_by_identity_and_drawn(smooth, tmp_path):
     )
     assert "IDF1 0.750, MOTA 1.000 (0 misses, 0 false positives, 0 id switches)" in said
     assert len(set(columns["target"])) == 2 and (tmp_path / "p.png").stat().st_size > 10_000
+
+
+def test_a_terminal_without_the_input_s_letters_gets_the_summary(smooth, monkeypatch):
+    monkeypatch.setattr("sys.stdout", terminal := io.TextIOWrapper(io.BytesIO(), "ascii"))
+    smooth(48 + 1e-5 * CIRCLE[:, :2], header="t,latitude (°),longitude (°)")
+    terminal.seek(0)
+    assert r"latitude (\xb0)" in terminal.read()
 
 
 def test_the_version(capsys):
