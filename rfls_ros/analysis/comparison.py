@@ -42,8 +42,10 @@ class _Truths:
         return self._own
 
     def at(self, track: Track) -> Floats:
-        if not len(track) or track.keys is None:
-            return self.by_key()[""].at(track.stamps) if len(track) else track.positions
+        if not len(track):
+            return track.positions
+        if track.keys is None:
+            return self.by_key()[""].at(track.stamps)
         truth = np.full_like(track.positions, np.nan)
         for key, rows in _rows_by_key(track.keys).items():
             if own := self.by_key().get(key):

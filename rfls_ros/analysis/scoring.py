@@ -9,10 +9,9 @@ from rfls_ros.estimation.arrays import Floats, Integers
 from rfls_ros.tracking.inputs.geodesy import LocalFrame
 from rfls_ros.tracking.inputs.intake import MAX_STAMP
 from rfls_ros.tracking.measurements import CARTESIAN, GEODETIC, Batch
-from rfls_ros.tracking.track import Track
+from rfls_ros.tracking.track import CHI_SQUARED_95, Track
 
 _FEWEST_FOR_SCALE, _OTHER_SCALE = 20, 8
-_CHI_SQUARED_95 = {2: 5.991, 3: 7.815}
 
 
 class Truth:
@@ -56,7 +55,7 @@ def ellipse_distances(track: Track, truth: Floats) -> Floats:
     """How far each true position is from its estimate, in radii of the 95% ellipse or ellipsoid."""
     errors, step = track.positions - truth, track.order
     scaled = np.linalg.solve(track.covariances[:, ::step, ::step], errors[..., None])[..., 0]
-    return np.sqrt((errors * scaled).sum(axis=1) / _CHI_SQUARED_95[track.dimensions])
+    return np.sqrt((errors * scaled).sum(axis=1) / CHI_SQUARED_95[track.dimensions])
 
 
 def scale_doubt(measured: Floats, truth: Floats) -> str:

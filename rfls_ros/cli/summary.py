@@ -4,6 +4,7 @@ import warnings
 
 from rfls_ros.analysis.plausibility import Plausibility
 from rfls_ros.parameters.file import format_values
+from rfls_ros.parameters.values import sensors_of
 from rfls_ros.recordings.recording import Recording
 from rfls_ros.tracking.counters import summary
 from rfls_ros.tracking.health import misfit_of
@@ -42,7 +43,7 @@ def _choices(pipeline: Pipeline) -> list[str]:
         )
         lines.append(f"the track is in the frame {frame!r:.80}{advice}")
     if pipeline.uses_message_covariance:
-        learns = parameters["measurement.variance"] == "auto"
+        learns = sensors_of(parameters)[0].learns_variance
         use = (
             "to weigh the fixes, but not for its scale"
             if learns

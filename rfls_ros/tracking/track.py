@@ -9,6 +9,8 @@ import numpy as np
 
 from rfls_ros.estimation.arrays import Floats, Integers
 
+CHI_SQUARED_95 = {2: 5.991, 3: 7.815}  # by dimensions: the squared radius of a 95% ellipse
+
 
 class State(NamedTuple):
     """The estimate at one measurement's stamp. The state is ordered by axis: x, vx, (ax), y, …"""

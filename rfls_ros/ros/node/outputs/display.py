@@ -16,9 +16,8 @@ from rfls_ros.ros.node.outputs import encoding
 from rfls_ros.ros.node.outputs.encoding import Shape
 from rfls_ros.tracking.measurements import DEFAULT_FRAME
 from rfls_ros.tracking.pipeline import Pipeline
-from rfls_ros.tracking.track import State
+from rfls_ros.tracking.track import CHI_SQUARED_95, State
 
-_CHI_SQUARED_95 = {2: 5.991, 3: 7.815}
 _BLUE = (0.1, 0.6, 1.0)
 _HALF_TURNS = np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]])
 _TRAIL = 50  # estimates
@@ -111,7 +110,7 @@ def _ellipses(states: list[State]) -> list[tuple[list[float], list[float]]]:
     order = states[0].order
     variances, axes = np.linalg.eigh([state.covariance[::order, ::order] for state in states])
     d = variances.shape[1]
-    diameters = 2 * np.sqrt(_CHI_SQUARED_95[d] * np.abs(variances))
+    diameters = 2 * np.sqrt(CHI_SQUARED_95[d] * np.abs(variances))
     diameters = np.column_stack([diameters, 0.01 * diameters[:, 0]])[:, :3]
     R = np.tile(np.eye(3), (len(states), 1, 1))
     R[:, :d, :d] = axes
