@@ -20,6 +20,7 @@ import numpy as np
 
 import rfls_ros
 from rfls_ros.cli.main import main
+from rfls_ros.ros.launch_arguments import ARGUMENTS
 
 # Each writes the file that is its key. They run in order, in the release's folder.
 COMMANDS = {
@@ -36,6 +37,17 @@ COMMANDS = {
     "gps.csv": "smooth fixes.csv --params gps.yaml",
     "gps.mcap": "smooth fixes.csv --params gps.yaml",
     "targets.csv": "smooth track.mcap -p targets.enabled:=true -p lag:=4",
+    "measured.csv": "smooth poses.csv -p outputs.orientation:=measured -p measurement.axes:=y,x,-z",
+    "measured.tum": "smooth poses.csv -p outputs.orientation:=measured -p dimensions:=3",
+    "course.csv": "smooth poses.csv -p outputs.orientation:=course -p measurement.variance:=0.01",
+    "course.mcap": "smooth track.csv -p outputs.orientation:=course -p measurement.variance:=0.01",
+    "drift.csv": "smooth uneven.csv -p measurement.drift_variance:=0.5 -p lag:=4",
+}
+# Their files must stay readable, but their numbers may improve.
+LEARNING = {
+    "tuned.yaml": "tune uneven.csv",
+    "auto.csv": "smooth uneven.csv --auto",
+    "associated.csv": "smooth worst.csv -p targets.enabled:=true -p targets.associate:=true",
 }
 
 
@@ -149,14 +161,17 @@ def record(folder):
         shutil.copy(config, ".")
     times, positions = measured()
     fixes = [48, 11, 500] + positions[:20] * [1e-4, 1e-4, 1]
+    turns = np.column_stack([np.outer(np.sin(times), [0.6, 0, 0.8]), np.cos(times)])
     for name, header, rows in [
+        ("poses.csv", "time_s,x,y,z,qx,qy,qz,qw", np.column_stack([times, positions, turns])[:30]),
         ("uneven.csv", "time_s,x,y,z", np.column_stack([times, positions])),
         ("fixes.csv", "time_s,latitude,longitude,altitude", np.column_stack([times[:20], fixes])),
     ]:
         np.savetxt(name, rows, "%.9f", ",", header=header, comments="")
-    for output, command in (COMMANDS | {"tuned.yaml": "tune uneven.csv"}).items():
+    for output, command in (COMMANDS | LEARNING).items():
         run([*command.split(), "-o", output])
     facts = {"names": names(), "options": options(), "numbers": numbers(times, positions)}
+    facts["launch"] = {name: default for name, (default, _) in ARGUMENTS.items()}
     for name, entries in (facts | {"parameters": dict(rfls_ros.Parameters())}).items():
         lines = (f"{json.dumps(key)}: {json.dumps(value)}" for key, value in entries.items())
         Path(f"{name}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")

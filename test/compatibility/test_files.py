@@ -1,4 +1,4 @@
-"""Files that release 0.1.0 wrote open whole, and the same commands still write them."""
+"""Files that each release wrote open whole, and the same commands still write them."""
 
 import dataclasses
 import shutil
@@ -11,7 +11,7 @@ from rfls_ros.parameters.file import load_parameter_file
 from rfls_ros.parameters.values import Parameters, flatten
 from rfls_ros.recordings.reader import read_all
 from test.compatibility.release import COMMANDS, run
-from test.compatibility.test_interface import RELEASE
+from test.compatibility.test_interface import RELEASES, each_release
 
 pytestmark = pytest.mark.filterwarnings("ignore:track restarted")
 
@@ -39,7 +39,12 @@ def bag_columns(path):
     return columns
 
 
-@pytest.mark.parametrize("path", sorted(RELEASE.glob("*.yaml")), ids=lambda path: path.name)
+def files(*patterns):
+    paths = [path for folder in RELEASES for one in patterns for path in sorted(folder.glob(one))]
+    return pytest.mark.parametrize("path", paths, ids=lambda p: f"{p.parent.name}/{p.name}")
+
+
+@files("*.yaml")
 def test_a_parameter_file_keeps_every_value(path):
     written = flatten(yaml.safe_load(path.read_text(encoding="utf-8"))["/**"]["ros__parameters"])
     parameters = Parameters(load_parameter_file(path))
@@ -48,6 +53,7 @@ def test_a_parameter_file_keeps_every_value(path):
         assert parameters[name] == (tuple(value) if isinstance(value, list) else value)
 
 
+@each_release
 @pytest.mark.parametrize(
     ("name", "topic", "twin", "columns"),
     [
@@ -61,19 +67,31 @@ def test_a_parameter_file_keeps_every_value(path):
         ("worst_bag", "/truth", "worst_truth.csv", "x y"),
     ],
 )
-def test_an_output_opens_whole(name, topic, twin, columns):
-    batch, expected = read_all(RELEASE / name, topic), table(RELEASE / twin)
+def test_an_output_opens_whole(folder, name, topic, twin, columns):
+    batch, expected = read_all(folder / name, topic), table(folder / twin)
     assert batch.unreadable == 0
     np.testing.assert_allclose(batch.stamps / 1e9, expected["stamp"], rtol=1e-15)
     for axis, column in enumerate(columns.split()):
         assert batch.positions[:, axis].tolist() == expected[column].tolist()
 
 
-@pytest.mark.parametrize("output", COMMANDS)
-def test_a_command_writes_the_same_numbers(output, tmp_path, monkeypatch):
-    monkeypatch.chdir(shutil.copytree(RELEASE, tmp_path / "inputs"))
+@files("auto.csv", "associated.csv", "measured.csv", "measured.tum", "course.csv")
+def test_ids_and_orientations_open_too(path):
+    wanted = Parameters({"outputs.orientation": "measured"})
+    batch, expected = read_all(path, parameters=wanted), table(path)
+    assert batch.positions[:, 0].tolist() == expected["x"].tolist()
+    if "qw" in expected.dtype.names:
+        np.testing.assert_allclose(batch.orientations[:, 3], expected["qw"], atol=1e-9)
+    if "target" in expected.dtype.names:
+        assert list(batch.keys) == list(map(str, expected["target"]))
+
+
+@files(*COMMANDS)
+def test_a_command_writes_the_same_numbers(path, tmp_path, monkeypatch):
+    output = path.name
+    monkeypatch.chdir(shutil.copytree(path.parent, tmp_path / "inputs"))
     run([*COMMANDS[output].split(), "-o", str(tmp_path / output)])
-    paths = RELEASE / output, tmp_path / output
+    paths = path, tmp_path / output
     if output.endswith((".csv", ".tum")):
         old, new = ({n: rows[n] for n in rows.dtype.names} for rows in map(table, paths))
         assert list(new)[: len(old)] == list(old)

@@ -1,4 +1,4 @@
-"""Code, commands and launch files written for release 0.1.0 still work."""
+"""Code, commands and launch files written for each release still work."""
 
 import json
 from pathlib import Path
@@ -10,13 +10,15 @@ import rfls_ros
 from rfls_ros.ros.launch_arguments import ARGUMENTS
 from test.compatibility import release
 
-RELEASE = Path(__file__).with_name("0.1.0")
+RELEASES = [Path(__file__).with_name(version) for version in ("0.1.0", "0.2.0")]
+each_release = pytest.mark.parametrize("folder", RELEASES, ids=lambda folder: folder.name)
 TOPICS = {
     "/rfls_tracker/smoothed": "nav_msgs/msg/Odometry",
     "/rfls_tracker/smoothed_pose": "geometry_msgs/msg/PoseWithCovarianceStamped",
     "/rfls_tracker/smoothed_acceleration": "geometry_msgs/msg/AccelWithCovarianceStamped",
     "/rfls_tracker/smoothed_fix": "sensor_msgs/msg/NavSatFix",
     "/rfls_tracker/latest": "nav_msgs/msg/Odometry",
+    "/rfls_tracker/predicted": "nav_msgs/msg/Odometry",
     "/rfls_tracker/path": "nav_msgs/msg/Path",
     "/rfls_tracker/markers": "visualization_msgs/msg/MarkerArray",
     "/diagnostics": "diagnostic_msgs/msg/DiagnosticArray",
@@ -24,8 +26,8 @@ TOPICS = {
 SERVICES = {f"/rfls_tracker/{name}": "std_srvs/srv/Trigger" for name in ("flush", "reset")}
 
 
-def released(what):
-    return json.loads((RELEASE / f"{what}.json").read_text())
+def released(folder, what):
+    return json.loads((folder / f"{what}.json").read_text())
 
 
 def takes_every_old_call(old, new):
@@ -39,8 +41,9 @@ def takes_every_old_call(old, new):
     )
 
 
-def test_public_names_keep_their_signatures():
-    old, new = released("names"), release.names()
+@each_release
+def test_public_names_keep_their_signatures(folder):
+    old, new = released(folder, "names"), release.names()
     assert {"smooth", "Tracker.update", "Track.means"} <= set(old) <= set(new)
     assert {n: new[n] for n in old if old[n] and not takes_every_old_call(old[n], new[n])} == {}
 
@@ -60,18 +63,20 @@ def test_a_changed_signature_is_noticed(new, is_compatible):
     assert takes_every_old_call(old, release.signature_of(new)) == is_compatible
 
 
-def test_parameters_keep_their_defaults():
-    old, new = released("parameters"), rfls_ros.Parameters()
+@each_release
+def test_parameters_keep_their_defaults(folder):
+    old, new = released(folder, "parameters"), rfls_ros.Parameters()
     assert {name: repr(new[name]) for name in old} == {name: repr(old[name]) for name in old}
 
 
-def test_commands_keep_their_options():
+@each_release
+def test_commands_keep_their_options(folder):
     new = release.options()
-    for name, (default, required, choices) in released("options").items():
+    for name, (default, required, choices) in released(folder, "options").items():
         new_default, new_required, new_choices = new.pop(name)
         assert new_default == default and new_required <= required, name
         assert not new_choices or (choices and set(choices) <= set(new_choices)), name
-    commands = {name.split()[0] for name in released("options")}
+    commands = {name.split()[0] for name in released(folder, "options")}
     assert [name for name in new if new[name][1] and name.split()[0] in commands] == []
 
 
@@ -80,12 +85,15 @@ def test_launch_arguments_keep_their_defaults():
     old = {"topic": "", "namespace": "", "use_sim_time": "", "bag": "", "rate": "1.0"}
     assert {name: ARGUMENTS[name][0] for name in old} == old
     assert ARGUMENTS["rviz"][0] == "false" and "params_file" in ARGUMENTS
+    old = released(RELEASES[1], "launch")
+    assert {name: ARGUMENTS[name][0] for name in old} == old
 
 
-def test_the_python_api_gives_the_same_numbers():
-    table = np.loadtxt(RELEASE / "uneven.csv", delimiter=",", skiprows=1)
+@each_release
+def test_the_python_api_gives_the_same_numbers(folder):
+    table = np.loadtxt(folder / "uneven.csv", delimiter=",", skiprows=1)
     new = release.numbers(table[:, 0], table[:, 1:])
-    for name, values in released("numbers").items():
+    for name, values in released(folder, "numbers").items():
         tolerance = 1e-5 if name == "estimate_parameters" else 1e-9  # an optimiser's
         np.testing.assert_allclose(new[name], values, tolerance, tolerance, err_msg=name)
 
