@@ -23,8 +23,9 @@ struct Settings {
 class TrackKernel {
  public:
   Settings settings{};
-  double weight = 1;  // of the last measurement
-  double misfit = 0;  // the sum of squared Mahalanobis innovations, each capped
+  double weight = 1;         // of the last measurement
+  double oldest_weight = 1;  // of the delivered one
+  double misfit = 0;         // the sum of squared Mahalanobis innovations, each capped
 
   virtual ~TrackKernel() = default;
   virtual void start(const double* origin, const double* position, const double* variances) = 0;
@@ -32,6 +33,7 @@ class TrackKernel {
   // A null y is no measurement. `source` is that of `Kernel.step` in kernel.py.
   virtual Status step(double dt, const double* y, const double* R, int source) = 0;
   virtual Status flush_one() = 0;
+  virtual int suspects() const = 0;
   virtual double oldest(double* mean, double* covariance) const = 0;
   virtual void latest(double* mean, double* covariance) const = 0;
 };
@@ -54,7 +56,7 @@ class SingerKernel final : public TrackKernel {
   static constexpr int n = Order * D;
 
  public:
-  RFLS_RARE explicit SingerKernel(int lag) : lag_(lag), apart_(lag) {}
+  RFLS_RARE explicit SingerKernel(int lag) : lag_(lag), apart_(lag), weights_(lag) {}
 
   RFLS_RARE void start(const double* origin, const double* position,
                        const double* variances) override {
@@ -66,6 +68,7 @@ class SingerKernel final : public TrackKernel {
     }
     apart_.reset(prior);
     verdict_ = {}, skipped_ = 0;
+    taken_ = delivered_ = 0;
     coupled_ = started_ = failed_ = false;
   }
 
@@ -86,6 +89,12 @@ class SingerKernel final : public TrackKernel {
   }
 
   Status flush_one() override { return coupled_ ? flush_one(*together_) : flush_one(apart_); }
+
+  int suspects() const override {
+    long long first = taken_;
+    while (first > delivered_ && weights_[(first - 1) % lag_] < kInlier / kGross) --first;
+    return taken_ - first;
+  }
 
   double oldest(double* mean, double* covariance) const override {
     coupled_ ? store(together_->oldest, mean, covariance) : store(apart_.oldest, mean, covariance);
@@ -155,14 +164,20 @@ class SingerKernel final : public TrackKernel {
     }
     const bool delivered = window.update(samples, settings.tolerance * weight * weight);
     failed_ = !window.sound();
-    return failed_ ? kFailed : delivered ? kDelivered : kQuiet;
+    weights_[taken_++ % lag_] = weight;
+    return failed_ ? kFailed : delivered ? deliver() : kQuiet;
+  }
+
+  Status deliver() {
+    oldest_weight = weights_[delivered_++ % lag_];
+    return kDelivered;
   }
 
   template <int N, int K>
   Status flush_one(Window<N, K>& window) {
     if (!failed_ && !window.pending()) return kQuiet;
     if (!failed_) window.flush_one(), failed_ = !window.sound();
-    return failed_ ? kFailed : kDelivered;
+    return failed_ ? kFailed : deliver();
   }
 
   template <int N, std::size_t K>
@@ -176,6 +191,8 @@ class SingerKernel final : public TrackKernel {
   int lag_;
   Window<Order, D> apart_;
   Owned<Window<n, 1>> together_;  // made once, when first needed
+  std::vector<double> weights_;   // a ring of those in the window
+  long long taken_ = 0, delivered_ = 0;
   Vector<D> origin_{};
   Verdict<D> verdict_;
   double skipped_ = 0;  // seconds of steps without a measurement, since the last with one

@@ -16,11 +16,12 @@ cdef extern from "rfls_ros/tracking/kernel/_kernel.hpp" namespace "rfls" nogil:
 
     cdef cppclass TrackKernel:
         Settings settings
-        double weight, misfit
+        double weight, oldest_weight, misfit
         void start(const double*, const double*, const double*)
         TrackKernel* copy() except +
         Status step(double, const double*, const double*, int) except +
         Status flush_one() except +
+        int suspects()
         double oldest(double*, double*)
         void latest(double*, double*)
 
@@ -95,6 +96,10 @@ cdef class WindowKernel:
         return self.kernel.weight
 
     @property
+    def oldest_weight(self):
+        return self.kernel.oldest_weight
+
+    @property
     def misfit(self):
         return self.kernel.misfit
 
@@ -155,6 +160,9 @@ cdef class WindowKernel:
     def flush_one(self):
         return <int>self.kernel.flush_one()
 
+    def suspects(self):
+        return self.kernel.suspects()
+
     def oldest(self):
         cdef double theta = self.kernel.oldest(self.mean_data, self.covariance_data)
         return self.mean.copy(), self.covariance.copy(), theta
@@ -188,9 +196,9 @@ cdef class WindowKernel:
                                           <int>source[taken] if source else 0)
                 if status == kJumped or status == kFailed:
                     break
-                weight[taken] = self.kernel.weight
                 taken += 1
                 if status == kDelivered:
                     theta[written] = self.kernel.oldest(mean + written * n, V + written * n * n)
+                    weight[written] = self.kernel.oldest_weight
                     written += 1
         return taken, written

@@ -1,6 +1,8 @@
 """One track's arithmetic: the Singer model, the outlier weight and an engine. No stamps here."""
 
 import copy
+import itertools
+from collections import deque
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
@@ -19,7 +21,7 @@ from rfls_ros.estimation.engines.engine import (
 )
 from rfls_ros.parameters.values import Parameters, learnt_names
 from rfls_ros.tracking.kernel.learning.values import learns
-from rfls_ros.tracking.kernel.outliers import GROSS, Course, Verdict, squared_distance
+from rfls_ros.tracking.kernel.outliers import GROSS, INLIER, Course, Verdict, squared_distance
 from rfls_ros.tracking.kernel.singer import discretize, noise_density
 
 # What a step did. After JUMPED or FAILED the measurement was not taken, and the same call gives
@@ -52,6 +54,7 @@ class Kernel(Protocol):
     """Positions may have further coordinates; a covariance is d×d numbers, by rows."""
 
     weight: float  # of the last measurement
+    oldest_weight: float  # of the delivered one, with what hindsight the kernel has
     misfit: float  # the sum of squared Mahalanobis innovations, each capped at GROSS
 
     def configure(self, settings: Settings) -> None: ...
@@ -74,6 +77,9 @@ class Kernel(Protocol):
     def flush_one(self) -> int:
         """Deliver the next estimate still in the window; QUIET when there is none."""
 
+    def suspects(self) -> int:
+        """After JUMPED: how many of the newest steps in the window belong to the next track."""
+
     def oldest(self) -> tuple[Floats, Floats, float]:
         """The delivered mean, V and θ."""
 
@@ -93,7 +99,7 @@ class Kernel(Protocol):
     ) -> tuple[int, int]:
         """Step until the end, JUMPED or FAILED; returns the rows taken and the estimates written.
 
-        `noise` has one covariance for each row, or one for all; the next four are outputs.
+        `noise` has one covariance for each row, or one for all; the next four are the estimates'.
         A `Learner` also needs the sources, and writes its `nominal_noise` before each step.
         """
 
@@ -115,7 +121,7 @@ class DenseKernel:
     """A `Kernel` on Algorithm 1 or 2."""
 
     def __init__(self, order: int, dimensions: int, lag: int, kind: type[AugmentedEngine]) -> None:
-        self.weight, self.misfit = 1.0, 0.0
+        self.weight, self.oldest_weight, self.misfit = 1.0, 1.0, 0.0
         self._order, self._d, self._lag, self._kind = order, dimensions, lag, kind
         self._axes = np.eye(dimensions)
         self._C = np.kron(self._axes, np.eye(1, order))
@@ -132,6 +138,7 @@ class DenseKernel:
         prior = Gaussian(np.array(position[: self._d]) @ self._C - self._origin, V)
         self._engine = self._kind(prior, self._lag)
         self._verdict = Verdict(self._d)
+        self._weights: deque[float] = deque()  # of the steps in the window
         self._rest: list[Estimate] | None = None
         self._failed = False
 
@@ -168,6 +175,7 @@ class DenseKernel:
             self.misfit += min(squared_distance(y - predicted.position, S), GROSS)
             engine.advance(A, Q)
         self.weight = self._verdict.weight
+        self._weights.append(self.weight)
         stay = np.eye(engine.states)
         model = Matrices(stay, 0 * stay, C, R / self.weight)
         estimate = engine.update(model, y, settings.tolerance * self.weight**2, 0 * stay[0])
@@ -182,10 +190,14 @@ class DenseKernel:
             self._rest = self._engine.flush()[::-1]
         return self._deliver(self._rest.pop() if self._rest else None)
 
+    def suspects(self) -> int:
+        newest_first = reversed(self._weights)
+        return len(list(itertools.takewhile(lambda w: w < INLIER / GROSS, newest_first)))
+
     def _deliver(self, estimate: Estimate | None) -> int:
         if estimate is None:
             return QUIET
-        self._oldest = estimate
+        self._oldest, self.oldest_weight = estimate, self._weights.popleft()
         self._failed = not _sound(estimate.mean, estimate.least_favorable_covariance)
         return FAILED if self._failed else DELIVERED
 
@@ -214,9 +226,9 @@ class DenseKernel:
             status = self.step(dt, positions[row], noise[row % len(noise)])
             if status in (JUMPED, FAILED):
                 return row, written
-            weights[row] = self.weight
             if status == DELIVERED:
                 means[written], covariances[written], thetas[written] = self.oldest()
+                weights[written] = self.oldest_weight
                 written += 1
         return len(dts), written
 

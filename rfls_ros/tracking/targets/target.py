@@ -28,7 +28,7 @@ from rfls_ros.tracking.kernel.learning.values import (
     learnt_values,
     plans_of,
 )
-from rfls_ros.tracking.kernel.outliers import GROSS, INLIER, OUTLIER_WEIGHT
+from rfls_ros.tracking.kernel.outliers import OUTLIER_WEIGHT
 from rfls_ros.tracking.kernel.singer import prior_variances
 from rfls_ros.tracking.measurements import Sample, Samples, made
 from rfls_ros.tracking.targets.timeline import Event, Timeline
@@ -108,7 +108,8 @@ class Target:
     def latest(self) -> State | None:
         if self._last is None:
             return None
-        stamp, position, _, weight, _ = self._last
+        stamp, position, _, _ = self._last
+        weight = self.kernel.weight
         mean, covariance = self.kernel.latest()
         if self._drift is not None:
             covariance = covariance + self._drift
@@ -140,13 +141,14 @@ class Target:
         noise = np.broadcast_to(noise, (count, noise.shape[1]))
         self.guard.observe_many(dts[:taken], (noise if nominal is None else nominal)[:taken])
         self._count_misfit(taken)
-        self._counters.counts["outlier"] += int((weights[:taken] < OUTLIER_WEIGHT).sum())
+        weights = weights[:written]
+        self._counters.counts["outlier"] += int((weights < OUTLIER_WEIGHT).sum())
 
-        columns = [column[:taken] for column in (stamps, positions, noise, weights, sources)]
+        columns = [column[:taken] for column in (stamps, positions, noise, sources)]
         if taken:
             self._last = Taken(*(column[-1].tolist() for column in columns))
         self._timeline.accept_all(samples[:taken])
-        stamps, positions, noise, weights, _ = self._window.pass_through(columns, written)
+        stamps, positions, noise, _ = self._window.pass_through(columns, written)
         means, covariances, thetas = means[:written], covariances[:written], thetas[:written]
         if not self._learner and self.guard.has_run_away(covariances.T, noise.T, weights).any():
             self.guard.overrule()
@@ -165,13 +167,13 @@ class Target:
                 noise = self._learner.nominal_noise() if self._learner else event.noise
                 self.guard.observe((event.stamp - self._last.stamp) / 1e9, noise)
             source = 2 * event.sensor + event.stated
-            self._step((event.stamp, event.position, event.noise, 1.0, source), states)
+            self._step((event.stamp, event.position, event.noise, source), states)
             self._on_step(self._key)
         return states
 
     def _step(self, sample: tuple[Any, ...], states: list[State]) -> None:
         """`sample` has the fields of a `Taken`."""
-        stamp, position, noise, _, source = sample
+        stamp, position, noise, source = sample
         last = self._last
         if last is None:
             self._start(Taken(*sample))
@@ -189,11 +191,8 @@ class Target:
                 self._step(earlier, states)
             return
         self._count_misfit(last is not None)
-        weight = self.kernel.weight
-        self._last = made(Taken, (stamp, position, noise, weight, source))
+        self._last = made(Taken, sample)
         self._window.append(self._last)
-        if weight < OUTLIER_WEIGHT:
-            self._counters.counts["outlier"] += 1
         if status == DELIVERED:
             states.append(state := self._deliver(watched=not self._learner))
             self.delay, self.theta = (stamp - state.stamp) / 1e9, state.theta
@@ -213,8 +212,7 @@ class Target:
 
         It may have been their speed that the prior ruled out, so the next prior allows for it.
         """
-        run = self._window.withdraw(below=INLIER / GROSS)
-        self._counters.counts["outlier"] -= len(run)
+        run = self._window.withdraw(self.kernel.suspects())
         first = run[0] if run else last
         if stamp > first.stamp:
             distance = math.dist(position[: self._d], first.position[: self._d])
@@ -227,8 +225,11 @@ class Target:
         self._counters.innovations += steps
 
     def _deliver(self, *, watched: bool = False) -> State:
-        stamp, position, noise, weight, _ = self._window.popleft()
+        stamp, position, noise, _ = self._window.popleft()
         mean, covariance, theta = self.kernel.oldest()
+        weight = self.kernel.oldest_weight
+        if weight < OUTLIER_WEIGHT:
+            self._counters.counts["outlier"] += 1
         if watched and self.guard.has_run_away(covariance.data, noise, weight):
             self.guard.overrule()
         if self._drift is not None:

@@ -13,7 +13,6 @@ class Taken(NamedTuple):
     stamp: int
     position: Sequence[float]
     noise: Sequence[float]
-    weight: float
     source: int = 0  # see `Kernel.step`
 
 
@@ -29,9 +28,6 @@ class Window(deque[Taken]):
         self.extend(map(Taken, *(column[leaving:].tolist() for column in columns)))
         return [column[:leaving] for column in columns]
 
-    def withdraw(self, below: float) -> list[Taken]:
-        """Remove the newest samples, as far back as their weights are below this."""
-        run = []
-        while self and self[-1].weight < below:
-            run.append(self.pop())
-        return run[::-1]
+    def withdraw(self, count: int) -> list[Taken]:
+        """Remove the newest samples."""
+        return [self.pop() for _ in range(count)][::-1]

@@ -50,14 +50,19 @@ class LearningKernel final : public TrackKernel {
     const Status status = take(*kernel_, steps.back());
     misfit += kernel_->misfit - before;
     weight = y ? steps.back().weight : 0;
+    oldest_weight = kernel_->oldest_weight;
     if (status == kJumped || status == kFailed) stopped_ = status, is_revised_ = true;
     return status;
   }
 
   Status flush_one() override {
     finish();
-    return kernel_->flush_one();
+    const Status status = kernel_->flush_one();
+    oldest_weight = kernel_->oldest_weight;
+    return status;
   }
+
+  int suspects() const override { return kernel_->suspects(); }
 
   double oldest(double* mean, double* covariance) const override {
     const double theta = kernel_->oldest(mean, covariance);

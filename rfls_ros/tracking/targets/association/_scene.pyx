@@ -12,12 +12,11 @@ cdef extern from "rfls_ros/tracking/targets/association/_steps.hpp" namespace "r
     cdef enum Status:
         kQuiet, kDelivered, kJumped, kFailed
 
-    const double kInlier, kGross
-
     cdef cppclass TrackKernel:
-        double weight, misfit
+        double oldest_weight, misfit
         Status step(double, const double*, const double*, int) except +
         Status flush_one() except +
+        int suspects()
         double oldest(double*, double*)
 
 cdef extern from "rfls_ros/estimation/engines/_buffer.hpp" namespace "rfls":
@@ -358,7 +357,6 @@ cdef class Follower:
         if is_new and step.hit and self.stepped > self.begun:
             scene.misfit += (self.kernel.misfit - misfit) / scene.d
             scene.innovations += 1
-        step.weight = self.kernel.weight
         self.stepped += 1
         if status == kDelivered:
             self.deliver(scene.n)
@@ -372,8 +370,8 @@ cdef class Follower:
         cdef Count first = self.stepped
         if first == self.begun:
             return self.pass_over()
-        while jumped and first > self.delivered and self.at(first - 1).weight < kInlier / kGross:
-            first -= 1
+        if jumped:
+            first -= self.kernel.suspects()
         while first < self.stepped and not self.at(first).hit:
             first += 1
         earlier = taken(self.at(min(first, self.stepped - 1)), scene.d)
@@ -389,6 +387,7 @@ cdef class Follower:
         cdef Step* step = self.at(self.delivered)
         step.estimate.resize(n + n * n)
         step.theta = self.kernel.oldest(step.estimate.data(), step.estimate.data() + n)
+        step.weight = self.kernel.oldest_weight
         self.delivered += 1
 
     cdef give_out(self, Scene scene, Count due, bint late_too):
@@ -441,7 +440,7 @@ cdef taken(Step* step, int d):
     """The fields of `Taken`."""
     position = [step.measured.position[i] for i in range(step.measured.width)]
     noise = [step.measured.noise[i] for i in range(d * d)]
-    return step.stamp, position, noise, step.weight, step.measured.source
+    return step.stamp, position, noise, step.measured.source
 
 
 def assign(edges, int rows, int columns):

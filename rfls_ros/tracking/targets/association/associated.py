@@ -12,7 +12,7 @@ from rfls_ros.tracking.kernel.learning.values import Learner
 from rfls_ros.tracking.targets.target import Target
 from rfls_ros.tracking.targets.window import Taken
 
-_Step = tuple[int, Sequence[float], Sequence[float], float, int]  # the fields of `Taken`
+_Step = tuple[int, Sequence[float], Sequence[float], int]  # the fields of `Taken`
 
 
 class Associated(Target):
