@@ -58,7 +58,8 @@
       mode: "soft"
       # Seconds of unbroken outliers after which the track restarts on them.
       max_duration: 4.0
-    # Seconds without a measurement after which the track is flushed and restarted.
+    # Seconds without a measurement after which the track is flushed and restarted; auto allows more
+    # for a slow sensor.
     max_gap: 60.0
     # window is the fast one; block is Algorithm 2 and augmented Algorithm 1.
     engine: "window"
@@ -73,7 +74,8 @@
     gps:
       # Latitude, longitude and altitude of the east-north-up origin; first takes the first fix.
       origin: "first"
-    # With several sensors, the seconds a measurement waits for earlier ones.
+    # With several sensors, the seconds a measurement waits for earlier ones; auto allows more for a
+    # late sensor.
     reorder_window: 0.25
     targets:
       # Keep one track for each key: a child_frame_id, or what key_field names.
@@ -83,7 +85,8 @@
       # With targets.associate, the fewest detections that confirm a track; in clutter it takes
       # more.
       min_hits: 4
-      # Seconds unseen after which a target is flushed and dropped.
+      # Seconds unseen after which a target is flushed and dropped; auto allows more for one that is
+      # seldom seen.
       timeout: 5.0
       # Most targets at one time; measurements of further ones are dropped.
       max_count: 100

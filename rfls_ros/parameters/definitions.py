@@ -90,8 +90,8 @@ _ALL = (
                "Seconds of unbroken outliers after which the track restarts on them.",
                (1e-3, 1e6), live=True),
     Definition("max_gap", "number", 60.0,
-               "Seconds without a measurement after which the track is flushed and restarted.",
-               (1e-3, 1e6), live=True),
+               "Seconds without a measurement after which the track is flushed and restarted; "
+               "auto allows more for a slow sensor.", (1e-3, 1e6), live=True, word=AUTO),
     Definition("engine", "text", "window",
                "window is the fast one; block is Algorithm 2 and augmented Algorithm 1.",
                choices=("window", "block", "augmented")),
@@ -106,8 +106,8 @@ _ALL = (
                "Latitude, longitude and altitude of the east-north-up origin; first takes the "
                "first fix.", (-1e5, 1e5)),
     Definition("reorder_window", "number", 0.25,
-               "With several sensors, the seconds a measurement waits for earlier ones.",
-               (0, 60), live=True),
+               "With several sensors, the seconds a measurement waits for earlier ones; auto "
+               "allows more for a late sensor.", (0, 60), live=True, word=AUTO),
     Definition("targets.enabled", "boolean", False,
                "Keep one track for each key: a child_frame_id, or what key_field names."),
     Definition("targets.associate", "boolean", False,
@@ -117,8 +117,8 @@ _ALL = (
                "With targets.associate, the fewest detections that confirm a track; in clutter it "
                "takes more.", (1, 32), live=True),
     Definition("targets.timeout", "number", 5.0,
-               "Seconds unseen after which a target is flushed and dropped.",
-               (1e-3, 1e6), live=True),
+               "Seconds unseen after which a target is flushed and dropped; auto allows more for "
+               "one that is seldom seen.", (1e-3, 1e6), live=True, word=AUTO),
     Definition("targets.max_count", "integer", 100,
                "Most targets at one time; measurements of further ones are dropped.",
                (1, 10_000), live=True),

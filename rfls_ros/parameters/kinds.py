@@ -11,7 +11,7 @@ import numpy as np
 from rfls_ros.errors import InputError
 
 FIRST = "first"  # the value of a point that is taken from the first measurement
-AUTO = "auto"  # that of a noise level that is learnt while tracking
+AUTO = "auto"  # that of a noise level or a wait that is learnt while tracking
 NONE = "none"
 _MAX_TEXT = 255
 

@@ -12,6 +12,7 @@ from rfls_ros.parameters.definitions import DEFINITIONS, SENSOR_FIELDS
 from rfls_ros.parameters.kinds import AUTO, FIRST, NONE, Definition
 
 MAX_SENSORS = 16
+WAITS = ("max_gap", "targets.timeout", "reorder_window")
 
 _SYMBOLS = {
     "c": "tolerance",
@@ -151,16 +152,31 @@ def maneuver_variance(parameters: Parameters) -> float:
     return float(DEFINITIONS["model.maneuver_variance"].default if value == AUTO else value)
 
 
+def wait_limits(parameters: Parameters, name: str) -> tuple[int, int]:
+    """The least and the most nanoseconds of one of the `WAITS`. They differ where it is `auto`."""
+    value, definition = parameters[name], DEFINITIONS[name]
+    least, most = (definition.default, definition.limits[1]) if value == AUTO else (value, value)
+    return round(least * 1e9), round(most * 1e9)
+
+
 def auto_values(parameters: Parameters) -> dict[str, str]:
-    """The values that `--auto` and `auto:=true` stand for, with these parameters' sensors."""
-    fields = "variance", "drift_variance"
-    names = [f"{sensor.prefix}.{field}" for sensor in sensors_of(parameters) for field in fields]
-    return dict.fromkeys(["model.maneuver_variance", *names], AUTO)
+    """The values that `--auto` and `auto:=true` stand for, over these parameters.
+
+    A wait keeps a number other than its default, which a parameter file may merely list.
+    """
+    waits = [name for name in WAITS if parameters[name] == DEFINITIONS[name].default]
+    return dict.fromkeys([*_noise_names(parameters), *waits], AUTO)
 
 
 def learnt_names(parameters: Parameters) -> list[str]:
-    """The parameters that are `auto`, and so are learnt while tracking."""
-    return [name for name in auto_values(parameters) if parameters[name] == AUTO]
+    """The noise levels that are `auto`, and so are learnt while tracking."""
+    return [name for name in _noise_names(parameters) if parameters[name] == AUTO]
+
+
+def _noise_names(parameters: Parameters) -> list[str]:
+    fields = "variance", "drift_variance"
+    names = [f"{sensor.prefix}.{field}" for sensor in sensors_of(parameters) for field in fields]
+    return ["model.maneuver_variance", *names]
 
 
 def is_structural(old: Parameters, new: Parameters) -> bool:

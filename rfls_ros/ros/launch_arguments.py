@@ -8,13 +8,13 @@ from typing import Any
 from rfls_ros.errors import InputError
 from rfls_ros.parameters.definitions import DEFINITIONS
 from rfls_ros.parameters.file import load_parameter_file, parse_override
-from rfls_ros.parameters.values import Parameters, auto_values, definition_of
+from rfls_ros.parameters.values import WAITS, Parameters, auto_values, definition_of
 
 # Each has a default and a description. An empty value leaves the choice to the parameter file.
 ARGUMENTS = {
     "params_file": ("", "The tracker's parameter file."),
     "topic": ("", "The position topic; short for measurement.topic."),
-    "auto": ("false", "Learn the noise levels while tracking, except those given as arguments."),
+    "auto": ("false", "Learn the noise levels and the timeouts, except those given as arguments."),
     "namespace": ("", "The namespace of the tracker and of its relative topics."),
     "use_sim_time": ("", "Take receive times from /clock."),
     "bag": ("", "A recording to play to the tracker, which is flushed at the end."),
@@ -38,8 +38,9 @@ def given_parameters(arguments: Mapping[str, Any]) -> dict[str, Any]:
 def with_auto(given: Mapping[str, Any], params_file: Path, node: str) -> dict[str, Any]:
     """Add what `auto:=true` stands for, for every sensor that the node of this name will have."""
     values = load_parameter_file(params_file, node) | dict(given)
-    topics = {n: value for n, value in values.items() if n.endswith(".topic") and not _fault(n)}
-    return auto_values(Parameters(topics)) | dict(given)
+    names = [name for name in values if name in WAITS or name.endswith(".topic")]
+    deciding = Parameters({name: values[name] for name in names if not _fault(name)})
+    return auto_values(deciding) | dict(given)
 
 
 def ignored(names: Iterable[str], included: bool) -> Iterator[str]:

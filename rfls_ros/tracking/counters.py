@@ -72,6 +72,11 @@ class Counters:
         self.warn = warn
         self._quiet_until: dict[str, float] = {}
 
+    def warn_once(self, subject: str, message: str) -> None:
+        if subject not in self._quiet_until:
+            self._quiet_until[subject] = float("inf")
+            self.warn(message)
+
     def report(self, cause: str, detail: str = "", count: int = 1) -> None:
         """Count an event, and warn of it unless that was done a moment ago."""
         if not count:

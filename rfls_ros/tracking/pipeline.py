@@ -93,7 +93,7 @@ class Pipeline:
             self._intake,  # checks it, and brings it to metres on our axes
             None if scans else Dropouts(parameters, counters),  # notices a lost target
             self._transformer,  # brings it into the track's frame
-            Merger(parameters) if several else None,  # puts the sensors in stamp order
+            Merger(parameters, counters) if several else None,  # puts the sensors in stamp order
             Agreement(parameters, counters) if several and not self.keyed else None,  # may warn
             self._tap,  # lets a tool see what the targets get
             self._owners,  # finds its target, and smooths it into that track

@@ -34,6 +34,7 @@ def test_auto_covers_this_nodes_sensors_and_yields_to_an_argument(tmp_path):
     given = {"sensors.uwb.topic": "u", "measurement.variance": 0.5}
     learnt = ["model.maneuver_variance", "measurement.drift_variance"]
     learnt += [f"sensors.{s}.{n}" for s in ("cam", "uwb") for n in ("variance", "drift_variance")]
+    learnt += ["max_gap", "targets.timeout", "reorder_window"]
     values = with_auto(given, tmp_path / "p.yaml", "/a/rfls_tracker")
     assert values == dict.fromkeys(learnt, "auto") | given
 

@@ -18,8 +18,8 @@ from rfls_ros.tracking.inputs.geodesy import LocalFrame
 from rfls_ros.tracking.measurements import Batch, Sample, Samples
 from rfls_ros.tracking.pipeline import Pipeline
 from rfls_ros.tracking.stage import Stage
+from rfls_ros.tracking.targets.pace import patience_limits
 from rfls_ros.tracking.targets.runs import BulkRoster
-from rfls_ros.tracking.targets.target import patience
 from rfls_ros.tracking.track import Track, gather, join_tracks
 
 MIN_SAMPLES = 50
@@ -129,7 +129,9 @@ def survey(batch: Batch, parameters: Parameters, warn: Callable[[str], object]) 
     track = join_tracks([take_batch(pipeline, batch), pipeline.gather(pipeline.flush())])
     require_samples(len(track), "usable measurements")
     steps = np.diff(track.stamps, prepend=track.stamps[:1])
-    gap = patience(parameters) + 1  # restarts the track, as the loop that it stands for did
+    gap = (
+        patience_limits(parameters)[1] + 1
+    )  # restarts the track, as the loop that it stands for did
     stamps = 1 + np.where((steps < 0) | (steps > gap), gap, steps).cumsum()
     noise, stated = tap.noise_at(track.stamps)
     zeros = np.zeros_like(stamps)

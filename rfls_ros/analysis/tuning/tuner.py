@@ -100,7 +100,7 @@ def _longest_lag(
     whole: Survey, start: Parameters, fixed: Collection[str], max_delay: float | None
 ) -> int:
     interval, lag = whole.interval(), int(start["lag"])
-    if interval > start["max_gap"]:
+    if start["max_gap"] != AUTO and interval > start["max_gap"]:
         raise InputError(
             f"the measurements are {interval:.3g} s apart, so each would restart the track: "
             f"raise max_gap, which is {start['max_gap']:g} s"

@@ -44,7 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add_parameter_options(parser)
     parser.add_argument(
-        "--auto", action="store_true", help="learn the noise settings while tracking"
+        "--auto", action="store_true", help="learn the noise and the timeouts while tracking"
     )
     parser.add_argument(
         "--plot", type=Path, metavar="FILE", help="draw the result, as .png, .pdf or .svg"

@@ -8,8 +8,11 @@ from rfls_ros.parameters.values import Parameters
 from rfls_ros.tracking.counters import Counters
 from rfls_ros.tracking.measurements import Sample
 from rfls_ros.tracking.stage import Stage
-from rfls_ros.tracking.targets.target import Target, patience
+from rfls_ros.tracking.targets.pace import Pace, patience_limits
+from rfls_ros.tracking.targets.target import Target
 from rfls_ros.tracking.track import State
+
+_MAX_ENDED = 10_000  # targets whose pace is remembered, in case they return
 
 
 class Roster(Stage):
@@ -30,6 +33,9 @@ class Roster(Stage):
         self._counters, self._on_step, self._strict = counters, on_step, strict
         self._keyed = parameters["targets.enabled"]
         self._seen: dict[str, int] = {}  # when each last took a sample
+        self._paces: dict[str, Pace] = {}  # of the targets
+        self._ended: dict[str, Pace] = {}  # of the last ones that have timed out
+        self._slowest: int | None = None  # the longest patience that a target has lately needed
         self._recent: deque[int] = deque(maxlen=3)
         self._now = self._expired_at = 0
         self._has_expired = False
@@ -40,7 +46,10 @@ class Roster(Stage):
         return sum(target.pending for target in self.targets.values())
 
     def configure(self, parameters: Parameters) -> None:
-        self._parameters, self._patience = parameters, patience(parameters)
+        self._parameters = parameters
+        self._patience, self._most = patience_limits(parameters)
+        for pace in (*self._paces.values(), *self._ended.values()):
+            pace.configure(parameters)
         for target in self.targets.values():
             target.configure(parameters)
 
@@ -66,15 +75,33 @@ class Roster(Stage):
     def release(self, now: int) -> list[State]:
         self._expired_at = now
         states = []
-        for key in [key for key, seen in self._seen.items() if abs(now - seen) > self._patience]:
+        for key in self._silent(now):
             states += self.targets[key].flush()
             del self.targets[key], self._seen[key]
+            self._ended[key] = self._paces.pop(key)
+            if len(self._ended) > _MAX_ENDED:
+                del self._ended[next(iter(self._ended))]
             self._has_expired = True
             self._counters.counts["timeout"] += 1
         return states
 
+    def _silent(self, now: int) -> list[str]:
+        """The targets to end.
+
+        One that was seen only once has no pace yet, and is given as long as the slowest other,
+        unless its place is needed.
+        """
+        silent = [key for key, seen in self._seen.items() if abs(now - seen) > self._patience]
+        if not silent or self._patience == self._most:
+            return silent
+        needs = {key: pace.needed() for key, pace in self._paces.items()}
+        self._slowest = max(filter(None, needs.values()), default=self._slowest)
+        is_full = self._keyed and len(self.targets) >= self._parameters["targets.max_count"]
+        unknown = self._patience if is_full else self._slowest or self._most
+        return [key for key in silent if abs(now - self._seen[key]) > (needs[key] or unknown)]
+
     def discard(self) -> None:
-        self.targets, self._seen = {}, {}
+        self.targets, self._seen, self._paces = {}, {}, {}
 
     def drain(self) -> list[State]:
         return [state for target in self.targets.values() for state in target.flush()]
@@ -87,10 +114,12 @@ class Roster(Stage):
         return sorted(self._recent)[(len(self._recent) - 1) // 2]
 
     def _add(self, key: str) -> Target:
-        target = Target(self._parameters, self._counters, key, self._stepped, strict=self._strict)
+        parameters, counters = self._parameters, self._counters
+        pace = self._ended.pop(key) if key in self._ended else Pace(parameters, counters)
+        target = Target(parameters, counters, key, self._stepped, pace, strict=self._strict)
         if self._has_expired:  # as after a gap, the configured prior is stale
             target.prior_position = FIRST
-        self.targets[key], self._seen[key] = target, self._now
+        self.targets[key], self._seen[key], self._paces[key] = target, self._now, pace
         return target
 
     def _stepped(self, key: str) -> None:

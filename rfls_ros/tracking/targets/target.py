@@ -31,17 +31,10 @@ from rfls_ros.tracking.kernel.learning.values import (
 from rfls_ros.tracking.kernel.outliers import OUTLIER_WEIGHT
 from rfls_ros.tracking.kernel.singer import prior_variances
 from rfls_ros.tracking.measurements import Sample, Samples, made
+from rfls_ros.tracking.targets.pace import Pace
 from rfls_ros.tracking.targets.timeline import Event, Timeline
 from rfls_ros.tracking.targets.window import Taken, Window
 from rfls_ros.tracking.track import State, Track
-
-
-def patience(parameters: Parameters) -> int:
-    """The nanoseconds without a measurement that end a track."""
-    seconds: float = parameters["max_gap"]
-    if parameters["targets.enabled"]:
-        seconds = min(seconds, parameters["targets.timeout"])
-    return round(seconds * 1e9)
 
 
 class Target:
@@ -53,6 +46,7 @@ class Target:
         counters: Counters,
         key: str,
         on_step: Callable[[str], None],
+        pace: Pace,
         *,
         strict: bool,
     ) -> None:
@@ -66,7 +60,7 @@ class Target:
         weighs = len(drifts) > 1 and not isinstance(self.kernel, DenseKernel)
         self._learner = cast(Learner, self.kernel) if weighs or learns(parameters) else None
         self.guard = Guard(parameters, counters, strict=strict)
-        self._timeline = Timeline(counters, self._d, patience(parameters))
+        self._timeline = Timeline(counters, self._d, pace)
         self.delay = self.theta = 0.0  # seconds and θ, of the last estimate in full flow
         self._misfit = 0.0
         self._last: Taken | None = None  # None between tracks
@@ -81,7 +75,6 @@ class Target:
         """Apply the live parameters."""
         self._parameters = parameters
         self.guard.configure(parameters)
-        self._timeline.max_gap = patience(parameters)
         self._drift: Floats | None = None  # where the kernel does not add it
         drifts = [sensor.drift_variances for sensor in sensors_of(parameters)]
         if self._learner:
@@ -94,9 +87,12 @@ class Target:
         """Typical values of the `auto` parameters over the last 1,000 samples, if any yet."""
         return learnt_values(self._learner, self._parameters) if self._learner else {}
 
-    def owes(self, stamp: int) -> bool:
-        """Whether an estimate at this stamp may still be in the window."""
-        return bool(self._window) and self._window[0].stamp <= stamp <= self._window[-1].stamp
+    def owes(self, stamp: int, newest: int) -> bool:
+        """Whether an estimate at this stamp is worth waiting for, when others are at `newest`."""
+        window, pace = self._window, self._timeline.pace
+        if not (window and window[0].stamp <= stamp <= window[-1].stamp):
+            return False
+        return pace.least == pace.most or newest - window[-1].stamp <= pace.least
 
     def push(self, sample: Sample) -> list[State]:
         return self._follow(self._timeline.push(sample))
@@ -119,7 +115,7 @@ class Target:
         """Whether `run` may begin with this stamp."""
         if self._last is None or self._timeline.waiting:
             return False
-        return 0 < stamp - self._last.stamp <= self._timeline.max_gap
+        return 0 < stamp - self._last.stamp <= self._timeline.pace.least
 
     def run(self, samples: Samples) -> tuple[int, Track]:
         """Take rows that continue the track and that the timeline would accept, in one call.

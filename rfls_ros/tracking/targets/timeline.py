@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from rfls_ros.parameters.values import MAX_SENSORS
 from rfls_ros.tracking.counters import Counters
 from rfls_ros.tracking.measurements import Sample, Samples, Scan, size_of
+from rfls_ros.tracking.targets.pace import REMEMBERED, Pace
 
 _HISTORY = 9  # the accepted stamps that give the usual interval
 _SECOND = 1_000_000_000
@@ -39,8 +40,8 @@ def beyond_doubt(samples: Samples, max_gap: int) -> NDArray[np.bool_]:
 class Timeline:
     """One stamp cannot tell a glitch from a gap or a loop, so a doubtful item awaits the next."""
 
-    def __init__(self, counters: Counters, dimensions: int, max_gap: int) -> None:
-        self._counters, self._d, self.max_gap = counters, dimensions, max_gap
+    def __init__(self, counters: Counters, dimensions: int, pace: Pace) -> None:
+        self._counters, self._d, self.pace = counters, dimensions, pace
         self._ahead: _Item | None = None
         self._behind: list[_Item] = []
         self._repeats = 0
@@ -77,23 +78,32 @@ class Timeline:
         """Decide on the samples that wait. Only receive times can contradict one that is ahead."""
         self._drop_behind()
         ahead = self._ahead
-        if ahead and ahead.received is not None and ahead.stamp - self._stamps[-1] > self.max_gap:
+        if ahead and ahead.received is not None and self._is_gap(ahead):
             self._drop_ahead()
         return self._accept_ahead()
 
     def accept_all(self, samples: Samples) -> None:
         """Record samples as used, which are known to be in order."""
         several = len(samples) and samples.sensors[-_MAX_AT_ONE_STAMP:].any()
-        for sample in samples[-_HISTORY * (MAX_SENSORS if several else 1) :]:
+        first = max(len(samples) - _HISTORY * (MAX_SENSORS if several else 1), 0)
+        for sensor in np.flatnonzero(np.bincount(samples.sensors[:first])).tolist():
+            for stamp in samples.stamps[:first][samples.sensors[:first] == sensor][
+                -REMEMBERED:
+            ].tolist():
+                self.pace.note(sensor, stamp)
+        for sample in samples[first:]:
             if self._stamps and sample.stamp == self._stamps[-1]:
+                self.pace.note(sample.sensor, sample.stamp)
                 self._at_last.append(sample)
             else:
                 self._accept(sample)
 
     def _accept(self, sample: _Item) -> list[Event]:
         """Record a sample as used."""
+        self.pace.note(sample.sensor, sample.stamp)
         if not self._stamps:
             self._start = sample.stamp
+            self.pace.check(sample.sensor)
         self._stamps.append(sample.stamp)
         self._at_last = [sample]
         self._reached[sample.sensor] = sample.stamp
@@ -111,10 +121,13 @@ class Timeline:
                 return True
         intervals = len(self._stamps) - 1
         usual = (self._stamps[-1] - self._stamps[0]) / intervals if intervals else _NEAR
-        return step <= min(_USUAL_INTERVALS * usual, self.max_gap)
+        return step <= _USUAL_INTERVALS * usual and not self._is_gap(sample)
+
+    def _is_gap(self, sample: _Item) -> bool:
+        return self.pace.outlasted_by(sample.stamp - self._stamps[-1])
 
     def _advance(self, sample: _Item) -> list[Event]:
-        if sample.stamp - self._stamps[-1] <= self.max_gap:
+        if not self._is_gap(sample):
             return self._accept(sample)
         self._forget()
         return ["restart_gap", *self._accept(sample)]
@@ -131,6 +144,7 @@ class Timeline:
     def _push_repeat(self, sample: _Item) -> list[Event]:
         if self._is_copy(sample, self._at_last):
             return []
+        self.pace.note(sample.sensor, sample.stamp)
         own = any(other.sensor == sample.sensor for other in self._at_last)
         self._at_last = [*self._at_last[-_MAX_AT_ONE_STAMP:], sample]
         self._repeats += own

@@ -12,7 +12,7 @@ from scipy.spatial.transform import Rotation
 from visualization_msgs.msg import Marker, MarkerArray
 
 from rfls_ros import Parameters, Tracker
-from rfls_ros.parameters.values import auto_values
+from rfls_ros.parameters.values import auto_values, learnt_names
 from rfls_ros.recordings.writer import write_measurements
 from rfls_ros.tracking.track import track_of
 from test.conftest import ROOT
@@ -137,5 +137,6 @@ def test_diagnostics_show_what_was_learnt_as_a_parameter_file_takes_it(ros):
     tracker = ros.tracker(auto_values(Parameters()))
     ros.sensor().send(stream(400, noise=0.05))
     values = tracker.has_read(400)[2]
-    learnt = Parameters({name: yaml.safe_load(values[name]) for name in auto_values(Parameters())})
+    names = learnt_names(Parameters(auto_values(Parameters())))
+    learnt = Parameters({name: yaml.safe_load(values[name]) for name in names})
     assert np.mean(learnt["measurement.variance"]) == pytest.approx(0.05**2, rel=0.5)

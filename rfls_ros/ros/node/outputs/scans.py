@@ -17,8 +17,9 @@ class Scans:
         for state in states:
             self._open.setdefault(state.stamp, []).append(state)
         complete = []
-        for stamp in sorted(self._open):
-            if any(target.owes(stamp) for target in targets):
+        stamps = sorted(self._open)
+        for stamp in stamps:
+            if any(target.owes(stamp, stamps[-1]) for target in targets):
                 break
             complete.append((stamp, self._open.pop(stamp)))
         return complete

@@ -8,7 +8,7 @@ import numpy as np
 
 from rfls_ros.errors import InputError
 from rfls_ros.estimation.engines.engine import compiled
-from rfls_ros.parameters.values import Parameters, maneuver_variance, sensors_of
+from rfls_ros.parameters.values import Parameters, maneuver_variance, sensors_of, wait_limits
 from rfls_ros.tracking.counters import Counters
 from rfls_ros.tracking.inputs.spans import first_noise
 from rfls_ros.tracking.kernel.kernel import NEEDS_COMPILED
@@ -19,7 +19,8 @@ from rfls_ros.tracking.measurements import Scan
 from rfls_ros.tracking.stage import Stage
 from rfls_ros.tracking.targets.association.associated import Associated
 from rfls_ros.tracking.targets.association.rows import Rows
-from rfls_ros.tracking.targets.target import Target, patience
+from rfls_ros.tracking.targets.pace import Pace
+from rfls_ros.tracking.targets.target import Target
 from rfls_ros.tracking.targets.timeline import Event, Timeline
 from rfls_ros.tracking.track import State
 
@@ -51,8 +52,9 @@ class Associator(Stage):
         self._counters, self._on_step, self._on_scan = counters, on_step, on_scan
         self._order, self._d = parameters["model.order"], parameters["dimensions"]
         self._lag = parameters["lag"]
-        self._timeline = Timeline(counters, self._d, patience(parameters))
-        self._model = Associated(parameters, counters, "", on_step, strict=strict)
+        self._pace = Pace(parameters, counters)
+        self._timeline = Timeline(counters, self._d, self._pace)
+        self._model = Associated(parameters, counters, "", on_step, self._pace, strict=strict)
         self._scene = compiled_scene(parameters)(self._order, self._d, self._lag, self._model.spawn)
         self._targets: dict[str, Target] | None = None  # until they are asked for
         self._open: deque[int] = deque()  # the stamps of the scans that are not yet final
@@ -77,17 +79,22 @@ class Associator(Stage):
 
     def configure(self, parameters: Parameters) -> None:
         self._parameters, self._sensors = parameters, sensors_of(parameters)
-        self._timeline.max_gap = patience(parameters)
+        self._pace.configure(parameters)
+        self._set_rules()
+        for target in (self._model, *self._scene.targets()):
+            target.configure(parameters)
+
+    def _set_rules(self) -> None:
+        parameters, self._patience = self._parameters, self._pace.patience()
+        max_gap = max(wait_limits(parameters, "max_gap")[0], self._patience)
         rules = {name: parameters[f"targets.{name}"] for name in ("min_hits", "max_count")}
-        rules |= {"timeout": patience(parameters) / 1e9, "max_gap": parameters["max_gap"]}
+        rules |= {"timeout": self._patience / 1e9, "max_gap": max_gap / 1e9}
         density = noise_density(parameters)
         if self._order == 3:  # the white noise that spreads the velocity as fast
             density = 2 * maneuver_variance(parameters) / parameters["model.alpha"]
         learning = sum(sensor.learns_variance << i for i, sensor in enumerate(self._sensors))
         velocity = parameters["initial.velocity_variance"]
         self._scene.configure(rules, density, velocity, learns_density(parameters), learning)
-        for target in (self._model, *self._scene.targets()):
-            target.configure(parameters)
 
     def push(self, scan: Scan) -> list[State]:
         return self._publish(self._admit(scan))
@@ -118,14 +125,14 @@ class Associator(Stage):
         return events + self._timeline.push(scan)
 
     def _time_out(self, now: int) -> list[Event]:
-        if self._heard is None or abs(now - self._heard) <= self._timeline.max_gap:
+        if self._heard is None or not self._pace.outlasted_by(abs(now - self._heard)):
             return []
         self._counters.counts["timeout"] += len(self.targets) or 1
         return self._end_timeline()
 
     def _end_timeline(self) -> list[Event]:
         events, self._heard = self._timeline.finish(), None
-        self._timeline = Timeline(self._counters, self._d, self._timeline.max_gap)
+        self._timeline = Timeline(self._counters, self._d, self._pace)
         return [*events, ""]
 
     def _publish(self, events: list[Event]) -> list[State]:
@@ -148,6 +155,8 @@ class Associator(Stage):
         """Take a scan, or a break and its cause; returns the stamps of the scans now final."""
         self._targets = None
         if isinstance(event, Scan):
+            if self._pace.patience() != self._patience:
+                self._set_rules()
             self._watch(event)
             min_score = self._sensors[event.sensor].min_score
             self._scene.take(event.stamp, event.sensor, event.detections, min_score)

@@ -1,0 +1,81 @@
+"""How long a silence ends a track: as configured or, with `auto`, as the input's pace needs."""
+
+from collections import defaultdict, deque
+from functools import partial
+from itertools import pairwise
+
+from rfls_ros.parameters.kinds import AUTO
+from rfls_ros.parameters.values import Parameters, wait_limits
+from rfls_ros.tracking.counters import Counters
+
+REMEMBERED = 33  # stamps of each sensor: enough to span two bursts of a sensor that sends in bursts
+_INTERVALS = 5  # long intervals that make a silence; random arrivals exceed that once in 10,000
+_FEW = 4  # fewer intervals than this may all be short by chance, so the allowance is wider
+_ENOUGH = 8  # intervals, from which on the longest is taken for a dropout and left out
+
+
+def patience_limits(parameters: Parameters) -> tuple[int, int]:
+    """The least and the most nanoseconds without a measurement that end a track."""
+    least, most = zip(*(wait_limits(parameters, name) for name in _names(parameters)), strict=True)
+    return min(least), min(most)
+
+
+class Pace:
+    """The recent stamps of one target, or of a scene's scans. It outlives their tracks."""
+
+    def __init__(self, parameters: Parameters, counters: Counters) -> None:
+        self._counters = counters
+        self._stamps: dict[int, deque[int]] = defaultdict(partial(deque, maxlen=REMEMBERED))
+        self._newest = 0
+        self.configure(parameters)
+
+    def configure(self, parameters: Parameters) -> None:
+        self._parameters = parameters
+        self.least, self.most = patience_limits(parameters)
+
+    def note(self, sensor: int, stamp: int) -> None:
+        self._newest = stamp
+        stamps = self._stamps[sensor]
+        if not stamps or stamps[-1] != stamp:
+            stamps.append(stamp)
+
+    def needed(self) -> int | None:
+        """The patience for the slowest sensor that still sends; None before any second stamp."""
+        needs = [
+            need
+            for stamps in self._stamps.values()
+            if (need := _need(stamps)) and abs(self._newest - stamps[-1]) <= need
+        ]
+        return min(max(self.least, *needs), self.most) if needs else None
+
+    def patience(self) -> int:
+        """The first interval is the only evidence of the pace, so it is believed."""
+        return self.least if self.least == self.most else self.needed() or self.most
+
+    def outlasted_by(self, silence: int) -> bool:
+        return silence > self.least and silence > self.patience()
+
+    def check(self, sensor: int) -> None:
+        """A track has begun: warn if that is only because of the configured patience."""
+        steps = [b - a for a, b in pairwise(list(self._stamps[sensor])[-3:])]
+        if len(steps) < 2 or (step := min(steps)) <= self.most:
+            return
+        parameters = self._parameters
+        names = [name for name in _names(parameters) if wait_limits(parameters, name)[1] < step]
+        self._counters.warn_once(
+            "pace",
+            f"measurements come {step / 1e9:.3g} s apart, so each begins a new track, with no "
+            f"velocity: set {' and '.join(names)} to {_INTERVALS * step / 1e9:.3g}, or to {AUTO}",
+        )
+
+
+def _names(parameters: Parameters) -> list[str]:
+    return ["max_gap", "targets.timeout"] if parameters["targets.enabled"] else ["max_gap"]
+
+
+def _need(stamps: deque[int]) -> int:
+    steps = sorted(b - a for a, b in pairwise(stamps) if b > a)
+    if not steps:
+        return 0
+    longest = steps[-2] if len(steps) >= _ENOUGH else steps[-1]
+    return _INTERVALS * longest * _FEW // min(len(steps), _FEW)
