@@ -8,7 +8,6 @@ from scipy.signal import lfilter
 from rfls_ros import InputError, Parameters, smooth
 from rfls_ros.analysis.scoring import Truth, ellipse_distances, rmse
 from rfls_ros.analysis.tuning import survey, tune
-from rfls_ros.analysis.tuning.spectrum import fit_spectrum
 from rfls_ros.parameters.kinds import AUTO
 from rfls_ros.parameters.values import learnt_names
 from rfls_ros.recordings.reader import read_all
@@ -202,14 +201,6 @@ def test_the_excerpts_of_a_long_recording_include_its_rare_motion(monkeypatch):
 def test_what_cannot_be_tuned_is_refused(times, positions, options, message):
     with pytest.raises(InputError, match=message):
         tune(times, positions, **options)
-
-
-def test_the_spectrum_separates_motion_from_white_and_correlated_error():
-    motion = np.cumsum(np.cumsum(noise(1e-3, shape=20_000, seed=1)))
-    errors = noise(0.5, shape=20_000, seed=2) + noise(1, np.exp(-1 / 5), 20_000, seed=3)
-    spectrum = fit_spectrum([motion + errors])
-    assert spectrum.density == pytest.approx(1e-6, rel=0.3)
-    assert spectrum[2:] == pytest.approx((0.25, 1, 5), rel=0.15)
 
 
 def ellipse(positions, parameters, rows=slice(None)):

@@ -1,4 +1,4 @@
-"""The Python API for tuning. SciPy is imported only when it is called."""
+"""The Python API for tuning. The search is imported only when it is called."""
 
 import warnings
 from collections.abc import Mapping

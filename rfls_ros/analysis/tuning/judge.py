@@ -1,14 +1,15 @@
 """The score of a set of parameters: the tracker's RMS error, measured or estimated."""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from rfls_ros.analysis.scoring import Truth, scale_doubt
 from rfls_ros.analysis.tuning.drift import irregularity
+from rfls_ros.analysis.tuning.reference import reference
 from rfls_ros.analysis.tuning.survey import Survey, require_samples
 from rfls_ros.errors import InputError
 from rfls_ros.estimation.arrays import Floats
@@ -17,9 +18,10 @@ from rfls_ros.parameters.values import Parameters
 from rfls_ros.tracking.track import Track, join_tracks
 
 _IDLE = 0.003  # to follow the input more closely than this share of its hidden noise gains nothing
+_SHOWN = 5.0  # noise that is left in the path is a guess beyond this many times what it removed
 _DRIFT = 41  # an error that holds for this many samples is drift, not noise
 _STILL = 0.1  # a target that stays within this share of the noise has not moved,
-_UNSURE = 2.5  # nor has a path within the noise that stays within this many of its own errors
+_WITHIN, _UNSURE = 2.5, 1.4  # nor one within this much, and mostly within this many path errors
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,7 @@ class Judge:
     doubt: float  # the path's own mean squared error
     variances: Floats  # of the measurement error on each axis, without the outliers
     hidden: Floats | float = 0.0  # what those may lack, as it cannot be told from the motion
-    mistrust: float = 0.0  # from 0 to 1, as far as the errors contradict the path's model
+    mistrust: float = 0.0  # from 0 to 1, as far as the errors are unlike white noise
 
     @property
     def measurements(self) -> Floats:
@@ -46,12 +48,6 @@ class Judge:
         squares = (positions - self.path) ** 2
         return math.sqrt(np.nanmean(squares) * squares.shape[1] + self.doubt)
 
-    def blended(self, other: Floats) -> "Judge":
-        """Halfway to a second opinion, but for the places where that is far astray."""
-        apart = other - self.path
-        usual = np.maximum(self.variances, np.nanpercentile(apart**2, 95, axis=0))
-        return replace(self, path=self.path + apart / 2 / np.maximum(1, apart**2 / (4 * usual)))
-
     def velocity_variance(self) -> float:
         """A prior variance that covers the target's brisker motion."""
         dts = np.diff(np.concatenate([part.stamps for part in self.parts])) / 1e9
@@ -60,9 +56,11 @@ class Judge:
 
     def require_motion(self) -> None:
         known = self.path[np.isfinite(self.path[:, 0])]
-        reach = np.percentile(np.linalg.norm(known - np.median(known, axis=0), axis=1), 99)
+        distances = np.linalg.norm(known - np.median(known, axis=0), axis=1)
+        usual, reach = np.percentile(distances, [50, 99])
         noise = math.sqrt(self.variances.sum())
-        if reach <= min(noise, max(_STILL * noise, _UNSURE * math.sqrt(self.doubt))):
+        is_unsure = reach <= _WITHIN * noise and usual < _UNSURE * math.sqrt(self.doubt)
+        if reach <= _STILL * noise or is_unsure:
             raise InputError(
                 f"the target never moves: it stays within {reach:.2g} m of one point, and the "
                 f"noise is {noise:.2g} m. Tune on a recording of its usual motion"
@@ -82,28 +80,30 @@ def judge_by_truth(parts: Sequence[Survey], truth: Truth) -> Judge:
     return judge
 
 
-def judge_by_reference(
-    parts: Sequence[Survey], learnt: Floats | None, max_duration: float, step: Callable[[], object]
-) -> Judge:
-    """`learnt` is the path that `auto` finds, where it can run."""
-    from rfls_ros.analysis.tuning.reference import fit_reference  # which imports SciPy
-
-    path, spectra = fit_reference(parts, learnt, max_duration, step)
-    doubt = sum(spectrum.least_error() + _IDLE * spectrum.hidden for spectrum in spectra)
-    variances = np.maximum([spectrum.variance for spectrum in spectra], MIN_VARIANCE)
-    judge = Judge(parts, path, doubt, variances, np.array([s.hidden for s in spectra]))
+def judge_by_reference(parts: Sequence[Survey], start: Parameters, lag: int) -> Judge:
+    found = (reference(part, start, lag) for part in parts)
+    path, variances = map(np.concatenate, zip(*found, strict=True))
+    errors = np.concatenate([part.positions for part in parts]) - path
+    errors = errors[np.isfinite(errors[:, 0])]
+    # The noise is what the path has removed, and what is left in it.
+    removed, left = _clipped_mean(errors**2), np.median(variances, axis=0)
+    shown = np.minimum(left, _SHOWN * removed)
+    hidden = left - shown
+    mistrust = 0.0 if hidden.sum() > shown.sum() else irregularity(errors)
+    judge = Judge(parts, path, (shown + _IDLE * hidden).sum(), removed + shown, hidden, mistrust)
     judge.require_motion()
-    judge = judge if learnt is None else judge.blended(learnt)
-    if np.sum(judge.hidden) > variances.sum():  # the path is the input, and shows no errors
-        return judge
-    return replace(judge, mistrust=irregularity(judge.measurements - judge.path))
+    return judge
 
 
 def _variances(errors: Floats) -> Floats:
-    """The mean square on each axis, without drift, and clipped at three standard deviations."""
+    """The mean square on each axis, without drift."""
     every = 1 + len(errors) // 2**14
     windows = sliding_window_view(errors, _DRIFT, axis=0)[::every]
-    squares = (windows[..., _DRIFT // 2] - np.median(windows, axis=-1)) ** 2
+    return _clipped_mean((windows[..., _DRIFT // 2] - np.median(windows, axis=-1)) ** 2)
+
+
+def _clipped_mean(squares: Floats) -> Floats:
+    """Clipped at three standard deviations."""
     variances = np.median(squares, axis=0)
     for _ in range(10):
         variances = np.minimum(squares, 9 * variances).mean(axis=0)

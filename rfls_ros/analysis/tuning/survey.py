@@ -51,12 +51,13 @@ class Survey(NamedTuple):
         stated = self.samples.noise[self.samples.stated, :: self.positions.shape[1] + 1]
         return float(np.median(stated)) if len(stated) else None
 
-    def given_variances(self) -> Floats:
-        """Each row's mean over the axes: the message's own, or else the usual one of those."""
-        own = self.samples.noise[:, :: self.positions.shape[1] + 1].mean(axis=1)
-        return np.where(self.samples.stated, own, self.message_variance() or 1.0)
+    def reversed(self) -> "Survey":
+        """The same rows, with time running backwards."""
+        part = self.excerpt(np.arange(len(self.stamps))[::-1])
+        stamps = 1 + part.samples.stamps[0] - part.samples.stamps
+        return part._replace(samples=replace(part.samples, stamps=stamps))
 
-    def excerpt(self, rows: slice) -> "Survey":
+    def excerpt(self, rows: slice | Integers) -> "Survey":
         stamps, positions, samples = self.stamps[rows], self.positions[rows], self.samples[rows]
         return self._replace(stamps=stamps, positions=positions, samples=samples, is_excerpt=True)
 

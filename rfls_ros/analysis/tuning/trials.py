@@ -8,9 +8,8 @@ import numpy as np
 
 from rfls_ros.analysis.tuning.judge import Judge
 from rfls_ros.analysis.tuning.survey import RestlessError
+from rfls_ros.analysis.tuning.values import LEARNING, tidy
 from rfls_ros.errors import UnstableToleranceError
-from rfls_ros.parameters.definitions import DEFINITIONS
-from rfls_ros.parameters.kinds import AUTO
 from rfls_ros.parameters.values import Parameters, maneuver_variance, sensors_of
 
 # The share of the error that a choice must save to be worth making.
@@ -18,7 +17,7 @@ _FULL_DELAY = 0.01
 _OTHER_TOLERANCE = 0.005
 _OTHER_VARIANCE, _VARIANCE_PER_DECADE = 0.04, 0.01
 _OVERRULED_COVARIANCE = 0.02
-_LEARNING, _MISTRUSTED = 0.02, -0.1  # the second, where the judge may be wrong about the numbers
+_LEARNING, _MISTRUSTED = 0.02, -0.1  # the second, where the noise is far from white
 _LOOSENESS_PER_DECADE = 0.002  # of q dt³ / R above 1, where the track only follows the input
 _LAST_RESORT = 1e100  # the cost of settings that keep restarting the track; the start is first
 
@@ -48,7 +47,6 @@ class Setting(NamedTuple):
         return values | (LEARNING if self.learns else {})
 
 
-LEARNING = {"model.maneuver_variance": AUTO, "measurement.variance": AUTO}
 NAMES = (
     "model.maneuver_variance",
     "model.alpha",
@@ -130,14 +128,3 @@ class Trials:
             + _OVERRULED_COVARIANCE * overruled
             + (learning if setting.learns else noise)
         )
-
-
-def tidy(name: str, value: Any) -> Any:
-    """A real number with three digits and within the parameter's range; one for equal axes."""
-    if isinstance(value, tuple):
-        items = tuple(tidy(name, item) for item in value)
-        return items[0] if len(set(items)) == 1 else items
-    if not isinstance(value, float):
-        return value
-    low, high = DEFINITIONS[name].limits
-    return min(max(float(f"{value:.3g}"), low), high)

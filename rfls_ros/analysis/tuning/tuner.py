@@ -14,7 +14,8 @@ from rfls_ros.analysis.tuning.judge import Judge, judge_by_reference, judge_by_t
 from rfls_ros.analysis.tuning.result import DEFAULT_DELAY, Tuning
 from rfls_ros.analysis.tuning.search import Space, search
 from rfls_ros.analysis.tuning.survey import RestlessError, Survey, excerpts, survey
-from rfls_ros.analysis.tuning.trials import LEARNING, Setting, Trials, tidy
+from rfls_ros.analysis.tuning.trials import Setting, Trials
+from rfls_ros.analysis.tuning.values import LEARNING, can_learn, tidy
 from rfls_ros.errors import InputError, UnstableToleranceError
 from rfls_ros.estimation.arrays import MAX_LAG, MAX_TOLERANCE, Floats
 from rfls_ros.parameters.kinds import AUTO
@@ -49,11 +50,7 @@ def tune_batch(
     check_engine(start.updated({"lag": lag}))
     known = None if truth is None else Truth(truth, start["dimensions"], whole.local_frame)
     parts = excerpts(whole, lag, known)
-    if known:
-        judge = judge_by_truth(parts, known)
-    else:
-        learnt = _learnt_path(parts, start, lag)
-        judge = judge_by_reference(parts, learnt, start["outliers.max_duration"], step)
+    judge = judge_by_truth(parts, known) if known else judge_by_reference(parts, start, lag)
     trials = _try_settings(judge, whole, start, fixed, lag, step)
     if known and parts[0].is_excerpt:
         judge = judge_by_truth([whole], known)
@@ -137,33 +134,14 @@ def _try_settings(
     trials.cost(given)  # the start competes too
     order = start["model.order"]
     search(trials, Space(preferred, order, whole.interval(), whole.message_variance(), fixed))
-    if not fixed.issuperset(LEARNING) and _can_learn(start):
+    if not fixed.issuperset(LEARNING) and can_learn(start):
         for setting in (given, given._replace(lag=lag)):
             trials.cost(setting._replace(learns=True))
     return trials
 
 
-def _learnt_path(parts: list[Survey], start: Parameters, lag: int) -> Floats | None:
-    """What `auto` makes of the measurements, whatever the user's model and delay."""
-    usual = Parameters()
-    changes = {name: usual[name] for name in ("model.order", "outliers.mode", "engine")}
-    learning = start.updated(changes | {"lag": max(lag, usual["lag"]), "tolerance": 0})
-    if not _can_learn(learning):
-        return None
-    path = np.concatenate([part.smooth(learning.updated(LEARNING)).positions for part in parts])
-    return path if len(path) == sum(len(part.stamps) for part in parts) else None
-
-
 def _learns(parameters: Parameters) -> bool:
     return any(parameters[name] == AUTO for name in LEARNING)
-
-
-def _can_learn(parameters: Parameters) -> bool:
-    try:
-        check_engine(parameters.updated(LEARNING))
-    except InputError:
-        return False
-    return True
 
 
 def _priors(judge: Judge, start: Parameters) -> dict[str, float]:
