@@ -7,7 +7,6 @@ import numpy as np
 from rfls_ros.errors import InputError
 from rfls_ros.estimation.arrays import Floats, Integers
 from rfls_ros.tracking.inputs.geodesy import LocalFrame
-from rfls_ros.tracking.inputs.intake import MAX_STAMP
 from rfls_ros.tracking.measurements import CARTESIAN, GEODETIC, Batch
 from rfls_ros.tracking.track import CHI_SQUARED_95, Track
 
@@ -36,19 +35,23 @@ class Truth:
         self._positions = positions[usable][first, :dimensions]
         if len(first) < least:
             raise InputError(f"the truth has fewer than two usable positions in {dimensions}D")
-        if len(first) < 2:  # a target that was seen once is known at that stamp alone
-            self._stamps = np.append(self._stamps, [MAX_STAMP - 1, MAX_STAMP])[:2]
-            self._positions = np.vstack([self._positions, np.zeros((2, dimensions))])[:2]
-        self._max_gap = max(1e9, 5 * float(np.median(np.diff(self._stamps))) * (len(first) > 1))
+        steps = np.diff(self._stamps)
+        self._max_gap = max(1e9, 5 * float(np.median(steps))) if len(steps) else 0
 
     def at(self, stamps: Integers) -> Floats:
         """NaN outside the truth, and in its gaps of over a second and five usual intervals."""
-        after = np.clip(np.searchsorted(self._stamps, stamps), 1, len(self._stamps) - 1)
-        span = self._stamps[after] - self._stamps[after - 1]
-        share = (stamps - self._stamps[after - 1]) / span
-        covered = (share >= 0) & (share <= 1) & ((span <= self._max_gap) | (share % 1 == 0))
-        start, end = self._positions[after - 1], self._positions[after]
-        return start + np.where(covered, share, np.nan)[:, None] * (end - start)
+        before = np.searchsorted(self._stamps, stamps, "right") - 1
+        after = np.searchsorted(self._stamps, stamps)  # the same row, at one of its own stamps
+        inside = (before >= 0) & (after < len(self._stamps))
+        before, after = before[inside], after[inside]
+        span = self._stamps[after] - self._stamps[before]
+        share = (stamps[inside] - self._stamps[before]) / np.maximum(span, 1)
+        start, end = self._positions[before], self._positions[after]
+        truth = np.full((len(stamps), start.shape[1]), np.nan)
+        truth[inside] = start + np.where(span <= self._max_gap, share, np.nan)[:, None] * (
+            end - start
+        )
+        return truth
 
 
 def ellipse_distances(track: Track, truth: Floats) -> Floats:
