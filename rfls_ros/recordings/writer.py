@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rfls_ros.errors import InputError
-from rfls_ros.estimation.arrays import Floats, Integers, as_floats
 from rfls_ros.recordings.bags.writing.files import open_bag
 from rfls_ros.recordings.bags.writing.messages import BagWriter, add_points, add_scans
 from rfls_ros.recordings.output import atomic_output
@@ -72,11 +71,10 @@ def write_measurements(
 ) -> None:
     """Write each topic's stamps (ns) and positions (N×2 or N×3). A table holds one topic."""
     kind = output_format(path)
-    series = {"/" + topic.lstrip("/"): _checked(*pair) for topic, pair in topics.items()}
-    if not series or (kind != "bag" and len(series) > 1):
-        raise InputError(
-            f"cannot write {len(series)} topics to {path}: a table holds one, and a bag one or more"
-        )
+    series = {
+        "/" + topic.lstrip("/"): (np.asarray(stamps), np.asarray(positions, float))
+        for topic, (stamps, positions) in topics.items()
+    }
     with atomic_output(path, force=force) as draft:
         if kind == "bag":
             with open_bag(draft) as bag:
@@ -96,13 +94,3 @@ def write_scans(
     """Write a bag of detections, as PoseArrays, with the transforms on /tf and /tf_static."""
     with atomic_output(path, force=False) as draft, open_bag(draft) as bag:
         add_scans(bag, "/" + topic.lstrip("/"), scans, transforms)
-
-
-def _checked(stamps: ArrayLike, positions: ArrayLike) -> tuple[Integers, Floats]:
-    times = np.asarray(stamps)
-    if times.ndim != 1 or (times.size and times.dtype.kind not in "iu"):
-        raise InputError("stamps must be a sequence of whole nanoseconds")
-    points = as_floats("positions", positions, (len(times), None), finite=False)
-    if points.shape[1] not in (2, 3):
-        raise InputError(f"positions has shape {points.shape}, but must be N×2 or N×3")
-    return times.astype(np.int64), points

@@ -183,10 +183,6 @@ def test_measurements(tmp_path):
     ).read_text() == "stamp,x,y\n0.000000001,1.0,2.0\n0.000000030,3.0,4.0\n"
     write_measurements(tmp_path / "b.tum", {"b": ([20], [[5, np.nan, 7]])})
     assert (tmp_path / "b.tum").read_text().endswith("\n0.000000020 5.0 nan 7.0 0 0 0 1\n")
-    with pytest.raises(InputError, match="a table holds one"):
-        write_measurements(tmp_path / "both.csv", topics)
-    with pytest.raises(InputError, match="whole nanoseconds"):
-        write_measurements(tmp_path / "c.csv", {"a": ([0.5], [[1, 2]])})
 
 
 QUARTER_TURN = [0, 0, 0.5**0.5, 0.5**0.5]  # about z: the child's x is the frame's y
