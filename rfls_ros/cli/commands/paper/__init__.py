@@ -36,7 +36,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
             help="Monte Carlo trials (default: %(default)s)",
         )
         command.add_argument("--seed", type=int, default=0, help="of the draws (default: 0)")
-        module.add_arguments(command)
+        option, lag, what = module.LAG
+        command.add_argument(
+            option, type=positive_integer, default=lag, metavar="L", help=f"{what} (default: {lag})"
+        )
+        if module is estimation:
+            estimation.add_arguments(command)
         add_force_option(command)
 
 

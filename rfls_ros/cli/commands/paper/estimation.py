@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rfls_ros.cli.commands.paper.report import Report
-from rfls_ros.cli.options import positive_integer, positive_number
+from rfls_ros.cli.options import positive_number
 from rfls_ros.cli.progress import progress_bar
 from rfls_ros.estimation.arrays import Floats, as_count
 from rfls_ros.estimation.em.fit import ParameterFit, estimate_parameters
@@ -19,6 +19,7 @@ from rfls_ros.estimation.worst_case.least_favorable import LeastFavorableModel
 SUMMARY = "the parameter errors of EM, EM with the fixed-lag smoother, and the robust EM"
 TOLERANCES = (0.02,)
 TRIALS = 100
+LAG = "--lag", 50, "of the smoothers"
 FILES = ("errors.png", "states.png", "trials.csv")
 
 _TRUE = np.array([0.1, 0.9])
@@ -48,13 +49,6 @@ class _Result(NamedTuple):
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--lag",
-        type=positive_integer,
-        default=50,
-        metavar="L",
-        help="of the smoothers (default: %(default)s)",
-    )
     parser.add_argument(
         "--min-step",
         type=positive_number,

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from rfls_ros.cli.commands.paper.report import Report
-from rfls_ros.cli.options import positive_integer
 from rfls_ros.cli.progress import progress_bar
 from rfls_ros.estimation.arrays import Floats, as_count
 from rfls_ros.estimation.model import LinearModel
@@ -18,22 +17,13 @@ from rfls_ros.estimation.worst_case.least_favorable import LeastFavorableModel
 SUMMARY = "the time of Algorithm 1, Algorithm 2 and the window engine, against the lag"
 TOLERANCES = (0.001,)
 TRIALS = 10
+LAG = "--max-lag", 50, "the last lag timed"
 FILES = ("seconds.png", "seconds.csv")
 
 _SAMPLES = 501  # y_0 … y_N
 _FIRST_LAG = 3
 _PRIOR = np.eye(2)
 _ENGINES = {"augmented": "Algorithm 1", "block": "Algorithm 2", "window": "window engine"}
-
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--max-lag",
-        type=positive_integer,
-        default=50,
-        metavar="L",
-        help="the last lag timed (default: %(default)s)",
-    )
 
 
 def run(tolerances: Sequence[float], arguments: argparse.Namespace, report: Report) -> None:

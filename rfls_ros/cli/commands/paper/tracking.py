@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rfls_ros.cli.commands.paper.report import Report
-from rfls_ros.cli.options import positive_integer
 from rfls_ros.cli.progress import progress_bar
 from rfls_ros.estimation.arrays import Floats, as_count
 from rfls_ros.estimation.smoother import Smoother
@@ -20,6 +19,7 @@ from rfls_ros.tracking.kernel.singer import singer_model
 SUMMARY = "error variances, trajectories and RMSE of the robust and the standard smoother"
 TOLERANCES = (0.001, 0.005)
 TRIALS = 1000
+LAG = "--lag", 20, "of the smoothers"  # the option, its default and its help
 FILES = ("variances.png", "variances.csv", "trajectories.png", "rmse.csv")
 
 _PARAMETERS = {
@@ -46,16 +46,6 @@ class _Result(NamedTuple):
     truth: Floats  # the positions of the first draw
     estimates: Floats
     rmse: Floats  # by draw and axis
-
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--lag",
-        type=positive_integer,
-        default=20,
-        metavar="L",
-        help="of the smoothers (default: %(default)s)",
-    )
 
 
 def run(tolerances: Sequence[float], arguments: argparse.Namespace, report: Report) -> None:
