@@ -62,16 +62,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     start, fixed = parameters_from(arguments), overrides_from(arguments)
     check_request(start, arguments.max_delay)
-    plot = None
-    if arguments.plot:
-        from rfls_ros.cli.plots.tuning import TunePlot
+    if plot := arguments.plot:
+        from rfls_ros.cli.plots.common import check_plot_path
+        from rfls_ros.cli.plots.tuning import save_plot
 
-        plot = TunePlot(arguments.plot, arguments.output)
+        check_plot_path(plot, arguments.output)
     with ExitStack() as stack:
         recording = stack.enter_context(open_input(arguments, start))
         guarded = {"force": arguments.force, "inputs": files_read(arguments, recording)}
         draft = stack.enter_context(atomic_output(arguments.output, **guarded))
-        picture = stack.enter_context(atomic_output(arguments.plot, **guarded)) if plot else None
+        picture = stack.enter_context(atomic_output(plot, **guarded)) if plot else None
         truth = read_truth(arguments)
         batch = join_batches(list(batches_with_progress(recording, "reading")))
         if recording.topics[0]:
@@ -87,8 +87,8 @@ def run(arguments: argparse.Namespace) -> None:
         learnt = learnt_names(tuning.parameters) if numbers.with_auto else []
         header += [stand_in_comment(name, numbers.parameters[name]) for name in learnt]
         draft.write_text(format_parameter_file(tuning.parameters, header, notes), "utf-8")
-        if plot and picture:
-            plot.save(picture, batch, truth, start, tuning.parameters)
+        if picture:
+            save_plot(picture, batch, truth, start, tuning.parameters)
     lines = [*recording.notes]
     lines += [f"{name}: {literal(tuning.parameters[name])}  # {notes[name]}" for name in notes]
     lines += [*scores, *(f"wrote {path}" for path in (arguments.output, arguments.plot) if path)]

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from rfls_ros.analysis.scoring import Truth
 from rfls_ros.analysis.tuning.survey import survey
-from rfls_ros.cli.plots.common import breaks_in, check_plot_path
+from rfls_ros.cli.plots.common import breaks_in
 from rfls_ros.estimation.arrays import Floats
 from rfls_ros.parameters.values import Parameters
 from rfls_ros.tracking.measurements import Batch
@@ -21,33 +21,29 @@ _MEASURED = "0.7"
 _COLOURS = {"before": "tab:orange", "after": "tab:blue"}
 
 
-class TunePlot:
-    def __init__(self, path: Path, output: Path) -> None:
-        check_plot_path(path, output)
-
-    def save(
-        self, path: Path, batch: Batch, truth: Batch | None, before: Parameters, after: Parameters
-    ) -> None:
-        """Each track's plan, and below them the speed and the error or the correction."""
-        whole = survey(batch, before.updated({_USE: before[_USE] or after[_USE]}), lambda _: None)
-        known = None if truth is None else Truth(truth, before["dimensions"], whole.local_frame)
-        figure = Figure(figsize=(14, 10), constrained_layout=True)
-        grid = figure.add_gridspec(3, 2, height_ratios=(2.6, 1, 1))
-        left = figure.add_subplot(grid[0, 0])
-        plans = left, figure.add_subplot(grid[0, 1], sharex=left, sharey=left)
-        speed = figure.add_subplot(grid[1, :], ylabel="speed (m/s)")
-        label = "error (m)" if known else "correction (m)"
-        distance = figure.add_subplot(grid[2, :], sharex=speed, xlabel="time (s)", ylabel=label)
-        for plan, name, parameters in zip(plans, _COLOURS, (before, after), strict=True):
-            track = replace(whole.smooth(parameters), stamps=whole.stamps)
-            columns = _columns(track, known)
-            style: dict[str, Any] = {"color": _COLOURS[name], "lw": 1, "label": name}
-            _draw_plan(plan, columns, style)
-            apart: Floats = columns["position"] - columns.get("truth", columns["measured"])
-            speed.plot(columns["time"], np.linalg.norm(columns["velocity"], axis=1), **style)
-            distance.plot(columns["time"], np.linalg.norm(apart, axis=1), **style)
-        speed.legend(loc="upper right")
-        figure.savefig(path, dpi=110)
+def save_plot(
+    path: Path, batch: Batch, truth: Batch | None, before: Parameters, after: Parameters
+) -> None:
+    """Each track's plan, and below them the speed and the error or the correction."""
+    whole = survey(batch, before.updated({_USE: before[_USE] or after[_USE]}), lambda _: None)
+    known = None if truth is None else Truth(truth, before["dimensions"], whole.local_frame)
+    figure = Figure(figsize=(14, 10), constrained_layout=True)
+    grid = figure.add_gridspec(3, 2, height_ratios=(2.6, 1, 1))
+    left = figure.add_subplot(grid[0, 0])
+    plans = left, figure.add_subplot(grid[0, 1], sharex=left, sharey=left)
+    speed = figure.add_subplot(grid[1, :], ylabel="speed (m/s)")
+    label = "error (m)" if known else "correction (m)"
+    distance = figure.add_subplot(grid[2, :], sharex=speed, xlabel="time (s)", ylabel=label)
+    for plan, name, parameters in zip(plans, _COLOURS, (before, after), strict=True):
+        track = replace(whole.smooth(parameters), stamps=whole.stamps)
+        columns = _columns(track, known)
+        style: dict[str, Any] = {"color": _COLOURS[name], "lw": 1, "label": name}
+        _draw_plan(plan, columns, style)
+        apart: Floats = columns["position"] - columns.get("truth", columns["measured"])
+        speed.plot(columns["time"], np.linalg.norm(columns["velocity"], axis=1), **style)
+        distance.plot(columns["time"], np.linalg.norm(apart, axis=1), **style)
+    speed.legend(loc="upper right")
+    figure.savefig(path, dpi=110)
 
 
 def _columns(track: Track, truth: Truth | None) -> dict[str, Floats]:
