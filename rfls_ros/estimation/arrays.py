@@ -10,6 +10,7 @@ from rfls_ros.errors import InputError
 
 Floats = NDArray[Any]  # of float64, which NumPy's annotations lose in most operations
 Integers = NDArray[np.int64]
+Flags = NDArray[np.bool_]
 
 MAX_LAG = 10_000
 MAX_TOLERANCE = 10.0

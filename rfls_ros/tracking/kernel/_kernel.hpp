@@ -30,7 +30,7 @@ class TrackKernel {
   virtual ~TrackKernel() = default;
   virtual void start(const double* origin, const double* position, const double* variances) = 0;
   virtual TrackKernel* copy() const = 0;
-  // A null y is no measurement. `source` is that of `Kernel.step` in kernel.py.
+  // A null y is no measurement. `source` is twice the sensor, plus 1 if R is the message's own.
   virtual Status step(double dt, const double* y, const double* R, int source) = 0;
   virtual Status flush_one() = 0;
   virtual int suspects() const = 0;

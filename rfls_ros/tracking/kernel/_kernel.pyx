@@ -143,12 +143,12 @@ cdef class WindowKernel:
         load(variances, variance_values, self.order)
         self.kernel.start(origin_values, position_values, variance_values)
 
-    def step(self, double dt, position, covariance, int source=0):
+    def step(self, double dt, position, covariance, int sensor, bint stated):
         cdef double[3] y
         cdef double[9] R
         load(position, y, self.d)
         load(covariance, R, self.d * self.d)
-        return <int>self.kernel.step(dt, y, R, source)
+        return <int>self.kernel.step(dt, y, R, 2 * sensor + stated)
 
     def copy(self):
         return WindowKernel(self.order, self.d, self.lag, self)
@@ -172,7 +172,7 @@ cdef class WindowKernel:
         return self.mean.copy(), self.covariance.copy()
 
     def run(self, dts, positions, noise, weights, means, covariances, thetas,
-            sources=None, nominal_noise=None):
+            sensors=None, stated=None, nominal_noise=None):
         cdef Py_ssize_t taken = 0, written = 0, count = len(dts), n = self.n
         cdef Py_ssize_t width = positions.shape[1], stride = self.d * self.d * (len(noise) > 1)
         require(width >= self.d)
@@ -183,6 +183,7 @@ cdef class WindowKernel:
         cdef double* mean = writable(means, count, n, 0)
         cdef double* V = writable(covariances, count, n, n)
         cdef double* theta = writable(thetas, count, 0, 0)
+        sources = 2.0 * sensors + stated if self.learner else None
         cdef const double* source = readable(sources, count, 0) if self.learner else NULL
         cdef Py_ssize_t square = self.d * self.d
         cdef double* nominal = writable(nominal_noise, count, square, 0) if self.learner else NULL

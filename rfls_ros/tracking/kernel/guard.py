@@ -1,5 +1,6 @@
 """The stability guard: keeps a track's tolerance at one that settles."""
 
+import copy
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -70,6 +71,29 @@ class Guard:
             self._end_look()
         if self._busy:
             self._work()
+
+    @property
+    def is_steady(self) -> bool:
+        """Whether the configured tolerance is in use, and no check is under way."""
+        return not (self._busy or self.complaint)
+
+    def accepts_run(self, dts: Floats, noise: Floats, *, has_run_away: bool) -> bool:
+        """Note many samples of a steady track, unless they need a lower tolerance.
+
+        Then a strict guard raises. Another stays as it was, to be shown them one by one.
+        """
+        trial = copy.copy(self)
+        trial._strict = True
+        try:
+            trial.observe_many(dts, noise)
+            if has_run_away:
+                trial.overrule()
+        except UnstableToleranceError:
+            if self._strict:
+                raise
+            return False
+        vars(self).update(vars(trial), _strict=self._strict)
+        return True
 
     def observe_many(self, dts: Floats, noise: Floats) -> None:
         """Note many samples. Only for a strict guard."""

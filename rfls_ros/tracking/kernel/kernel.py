@@ -9,7 +9,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from rfls_ros.errors import InputError
-from rfls_ros.estimation.arrays import Floats
+from rfls_ros.estimation.arrays import Flags, Floats, Integers
 from rfls_ros.estimation.engines.augmented import AugmentedEngine
 from rfls_ros.estimation.engines.block import BlockEngine
 from rfls_ros.estimation.engines.engine import (
@@ -65,11 +65,16 @@ class Kernel(Protocol):
         """Begin at rest at `position`. The arithmetic is done relative to `origin`."""
 
     def step(
-        self, dt: float, position: Sequence[float], covariance: Sequence[float], source: int = 0
+        self,
+        dt: float,
+        position: Sequence[float],
+        noise: Sequence[float],
+        sensor: int,
+        stated: bool,
     ) -> int:
         """Take a measurement `dt` seconds after the last; after DELIVERED, `oldest` is new.
 
-        `source` is twice the sensor's index, plus 1 if the covariance is the message's own.
+        `stated` says that the noise is the message's own.
         """
 
     def copy(self) -> "Kernel": ...
@@ -94,13 +99,14 @@ class Kernel(Protocol):
         means: Floats,
         covariances: Floats,
         thetas: Floats,
-        sources: Floats | None = None,
+        sensors: Integers | None = None,
+        stated: Flags | None = None,
         nominal_noise: Floats | None = None,
     ) -> tuple[int, int]:
         """Step until the end, JUMPED or FAILED; returns the rows taken and the estimates written.
 
         `noise` has one covariance for each row, or one for all; the next four are the estimates'.
-        A `Learner` also needs the sources, and writes its `nominal_noise` before each step.
+        A `Learner` also needs the next two, and writes its `nominal_noise` before each step.
         """
 
 
@@ -143,14 +149,19 @@ class DenseKernel:
         self._failed = False
 
     def step(
-        self, dt: float, position: Sequence[float], covariance: Sequence[float], source: int = 0
+        self,
+        dt: float,
+        position: Sequence[float],
+        noise: Sequence[float],
+        sensor: int,
+        stated: bool,
     ) -> int:
         if self._failed:
             return FAILED
         try:
             with np.errstate(over="raise", invalid="raise", divide="raise"):
                 y = np.array(position[: self._d]) - self._C @ self._origin
-                return self._step(dt, y, np.reshape(covariance, (self._d, self._d)))
+                return self._step(dt, y, np.reshape(noise, (self._d, self._d)))
         except (FloatingPointError, np.linalg.LinAlgError):
             self._failed = True
             return FAILED
@@ -218,12 +229,13 @@ class DenseKernel:
         means: Floats,
         covariances: Floats,
         thetas: Floats,
-        sources: Floats | None = None,
+        sensors: Integers | None = None,
+        stated: Flags | None = None,
         nominal_noise: Floats | None = None,
     ) -> tuple[int, int]:
         written = 0
         for row, dt in enumerate(dts.tolist()):
-            status = self.step(dt, positions[row], noise[row % len(noise)])
+            status = self.step(dt, positions[row], noise[row % len(noise)], 0, False)
             if status in (JUMPED, FAILED):
                 return row, written
             if status == DELIVERED:

@@ -132,7 +132,7 @@ class Target:
         sources = 2 * samples.sensors + samples.stated
         nominal = np.empty((count, noise.shape[1])) if self._learner else None
         taken, written = self.kernel.run(
-            dts, positions, noise, *outputs, sources.astype(float), nominal
+            dts, positions, noise, *outputs, samples.sensors, samples.stated, nominal
         )
         noise = np.broadcast_to(noise, (count, noise.shape[1]))
         self.guard.observe_many(dts[:taken], (noise if nominal is None else nominal)[:taken])
@@ -176,7 +176,7 @@ class Target:
         if self.guard.tolerance != self._tolerance:
             self._apply_settings()
         dt = (stamp - last.stamp) / 1e9 if last else 0.0
-        status = self.kernel.step(dt, position, noise, source)
+        status = self.kernel.step(dt, position, noise, source // 2, bool(source % 2))
         if status in (JUMPED, FAILED):
             if last is None:
                 self._counters.report("numerical")
