@@ -10,8 +10,8 @@ ORDERS = {
     "rfls_ros": "errors text_file estimation parameters tracking analysis recordings ros cli",
     "rfls_ros.estimation": "arrays model engines smoother worst_case em",
     "rfls_ros.tracking": (
-        "measurements track counters stage kernel inputs targets outputs pipeline bulk health "
-        "arguments tracker"
+        "measurements noise track counters stage kernel life inputs outputs targets pipeline bulk "
+        "health arguments tracker"
     ),
 }
 FILES = sorted((ROOT / "rfls_ros").rglob("*.py"))

@@ -32,7 +32,7 @@ class _Truths:
         if not self._own:
             self._check_frame()
             recorded, pipeline = self._recorded, self._pipeline
-            place = pipeline.parameters["dimensions"], pipeline.local_frame
+            place = pipeline.parameters["dimensions"], pipeline.frames.local
             whole = Truth(recorded, *place)  # which refuses one that is of no use at all
             self._own = {} if pipeline.keyed else {"": whole}
             for key, rows in _rows_by_key(recorded.keys if pipeline.keyed else []).items():
@@ -53,7 +53,7 @@ class _Truths:
         return truth
 
     def _check_frame(self) -> None:
-        recorded, ours = self._recorded, self._pipeline.frame
+        recorded, ours = self._recorded, self._pipeline.frames.track
         theirs = recorded.frames[0].lstrip("/") if recorded.frames else ""
         in_metres = recorded.kinds is None or not recorded.kinds.any()
         if in_metres and theirs and ours and theirs != ours:
@@ -110,7 +110,7 @@ class IdentityComparison:
         self._truths, self._distance = _Truths(truth, pipeline), distance
         self._estimates: dict[int, Frame] = defaultdict(dict)
         self._true: dict[int, Frame] = defaultdict(dict)
-        pipeline.on_scan = lambda stamp, _: self._estimates[stamp].update()
+        pipeline.outlet.on_scan = lambda stamp, _: self._estimates[stamp].update()
 
     @property
     def count(self) -> int:

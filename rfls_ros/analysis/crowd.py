@@ -7,7 +7,7 @@ import numpy as np
 
 from rfls_ros.analysis.identity import Frame
 from rfls_ros.estimation.arrays import Floats
-from rfls_ros.tracking.measurements import Measurement, Scan, Transform
+from rfls_ros.tracking.measurements import Measurement, Transform, scan_of
 
 RATE = 10  # scans per second
 NOISE = 0.08  # metres
@@ -21,7 +21,7 @@ _ROBOT_RADIUS, _ROBOT_TURN = 2.5, 0.25  # m, rad/s
 
 
 class Crowd(NamedTuple):
-    scans: list[Scan]  # in the sensor's frame
+    scans: list[Measurement]  # in the sensor's frame
     transforms: list[Transform]  # one for each scan, which arrives after it
     truth: dict[int, Frame]  # by stamp; this and the rest are in `FRAME`
     detections: Floats  # rows of seconds, x and y
@@ -44,7 +44,7 @@ def simulate_crowd(people: int = 12, seconds: int = 20, seed: int = 0) -> Crowd:
         detections = [
             Measurement(stamp, (x, y, 0.0), frame=SENSOR_FRAME) for x, y in local.tolist()
         ]
-        scans.append(Scan(stamp, detections, stamp, SENSOR_FRAME, 0))
+        scans.append(scan_of(stamp, detections, stamp, SENSOR_FRAME, 0))
         pose = (*place.tolist(), 0.0), (0.0, 0.0, math.sin(heading / 2), math.cos(heading / 2))
         transforms.append(Transform(stamp, FRAME, SENSOR_FRAME, *pose, received=stamp + _LATENCY))
     return Crowd(scans, transforms, truth, np.array(rows), robot)

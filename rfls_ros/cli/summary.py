@@ -8,6 +8,7 @@ from rfls_ros.parameters.values import sensors_of
 from rfls_ros.recordings.recording import Recording
 from rfls_ros.tracking.counters import summary
 from rfls_ros.tracking.health import misfit_of
+from rfls_ros.tracking.inputs.intake import MIXED_KEYS
 from rfls_ros.tracking.pipeline import Pipeline
 
 _FIXED_FRAMES = ("map", "odom", "world", "earth", "enu", "utm")
@@ -19,7 +20,7 @@ def describe(recording: Recording, pipeline: Pipeline, plausibility: Plausibilit
     speed = plausibility.speed_doubt(unit_is_assumed=recording.unit_is_assumed)
     for doubt in filter(None, (speed, plausibility.axis_doubt())):
         warnings.warn(doubt, stacklevel=2)
-    if not (speed or pipeline.has_mixed_keys):  # either would explain a misfit
+    if not (speed or MIXED_KEYS in pipeline.counters.warned):  # either would explain a misfit
         lines += _misfit(pipeline, plausibility)
     if learnt := pipeline.learnt():
         which = " of a typical target" if pipeline.keyed else ""
@@ -32,17 +33,17 @@ def describe(recording: Recording, pipeline: Pipeline, plausibility: Plausibilit
 
 def _choices(pipeline: Pipeline) -> list[str]:
     parameters, lines = pipeline.parameters, []
-    if pipeline.local_frame:
-        lines.append(f"GPS origin: {pipeline.local_frame}")
+    if pipeline.frames.local:
+        lines.append(f"GPS origin: {pipeline.frames.local}")
     if parameters["measurement.axes"] != "x,y,z":
         lines.append(f"our x, y and z are the input's {parameters['measurement.axes']}")
-    if frame := pipeline.frame:
+    if frame := pipeline.frames.track:
         is_fixed = parameters["transforms.enabled"] or frame.rpartition("/")[2] in _FIXED_FRAMES
         advice = (
             "" if is_fixed else "; if that moves with a robot, set transforms.enabled and frame"
         )
         lines.append(f"the track is in the frame {frame!r:.80}{advice}")
-    if pipeline.uses_message_covariance:
+    if pipeline.counters.used_message_covariance:
         learns = sensors_of(parameters)[0].learns_variance
         use = (
             "to weigh the fixes, but not for its scale"

@@ -10,10 +10,10 @@ from rfls_ros.errors import InputError
 from rfls_ros.parameters.values import Parameters
 from rfls_ros.recordings.bags.files import is_bag
 from rfls_ros.recordings.bags.reader import BagRecording
-from rfls_ros.recordings.recording import Recording, TopicError, join_batches
+from rfls_ros.recordings.recording import Recording, TopicError
 from rfls_ros.recordings.tables.reader import TableRecording
 from rfls_ros.recordings.tables.table import TableOptions
-from rfls_ros.tracking.measurements import Batch
+from rfls_ros.tracking.measurements import Batch, join_batches
 
 __all__ = ["Recording", "TopicError", "open_recording", "read_all"]
 

@@ -2,21 +2,16 @@
 
 import shlex
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import chain
 from pathlib import Path
-from typing import Any, Protocol
-
-import numpy as np
+from typing import Protocol
 
 from rfls_ros.errors import InputError
-from rfls_ros.estimation.arrays import Integers
-from rfls_ros.tracking.measurements import CARTESIAN, COLUMNS, Batch
+from rfls_ros.tracking.measurements import Batch
 
 BATCH_ROWS = 4096
 TOPIC_OPTION = "--topic "
 
 _MAX_CHOICES = 40
-_SHAPES = {"covariances": (3, 3), "orientations": (4,), "scores": ()}
 
 
 class ChoiceError(InputError):
@@ -88,46 +83,3 @@ def _find(path: Path, name: str, types: Mapping[str, str], sensor: int) -> str:
         if topic in types:
             return topic
     raise TopicError(f"{path} has no positions on {name!r:.200}", types, sensor)
-
-
-def join_batches(batches: Sequence[Batch]) -> Batch:
-    """Put batches end to end. A column that only some have is filled in for the others."""
-    parts = [batch for batch in batches if len(batch)]
-    columns: dict[str, Any] = {"stamps": np.empty(0, np.int64), "positions": np.empty((0, 3))}
-    present = {name for name in COLUMNS for part in parts if getattr(part, name) is not None}
-    if "covariances" in present and any(part.covariances is None for part in parts):
-        present.add("has_covariance")
-    for name in present:
-        pieces = [_column(part, name) for part in parts]
-        is_list = isinstance(pieces[0], list)
-        columns[name] = list(chain.from_iterable(pieces)) if is_list else np.concatenate(pieces)
-    transforms = [transform for batch in batches for transform in batch.transforms]
-    unreadable = sum(batch.unreadable for batch in batches)
-    return Batch(**columns, unreadable=unreadable, transforms=transforms)
-
-
-def take_rows(batch: Batch, rows: Integers, unreadable: int = 0) -> Batch:
-    """The given rows, in the given order."""
-    columns: dict[str, Any] = {}
-    for name in COLUMNS:
-        column = getattr(batch, name)
-        if isinstance(column, list):
-            columns[name] = [column[row] for row in rows.tolist()]
-        elif column is not None:
-            columns[name] = column[rows]
-    return Batch(**columns, unreadable=unreadable)
-
-
-def _column(batch: Batch, name: str) -> Any:
-    count = len(batch)
-    if (column := getattr(batch, name)) is not None:
-        return list(column) if name == "has_covariance" else column
-    if name in _SHAPES:
-        return np.full((count, *_SHAPES[name]), np.nan)
-    if name == "has_covariance":
-        return [batch.covariances is not None] * count
-    if name in ("frames", "keys"):
-        return [""] * count
-    if name == "received":
-        return batch.stamps
-    return np.full(count, {"kinds": CARTESIAN, "sensors": 0, "following": -1}[name])

@@ -13,7 +13,7 @@ from rfls_ros.recordings.bags.writing.files import open_bag
 from rfls_ros.recordings.bags.writing.messages import BagWriter, add_points, add_scans
 from rfls_ros.recordings.output import atomic_output
 from rfls_ros.recordings.tables.writer import TUM_HEADER, CsvWriter, TumWriter, csv_rows, tum_rows
-from rfls_ros.tracking.measurements import DEFAULT_FRAME, Scan, Transform
+from rfls_ros.tracking.measurements import DEFAULT_FRAME, Measurement, Transform
 from rfls_ros.tracking.track import Track
 
 _FORMATS = {".csv": "csv", ".tum": "tum", ".txt": "tum", ".mcap": "bag", ".db3": "bag", "": "bag"}
@@ -89,7 +89,7 @@ def write_measurements(
 
 
 def write_scans(
-    path: str | Path, topic: str, scans: Sequence[Scan], transforms: Sequence[Transform]
+    path: str | Path, topic: str, scans: Sequence[Measurement], transforms: Sequence[Transform]
 ) -> None:
     """Write a bag of detections, as PoseArrays, with the transforms on /tf and /tf_static."""
     with atomic_output(path, force=False) as draft, open_bag(draft) as bag:

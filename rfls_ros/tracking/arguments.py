@@ -12,8 +12,8 @@ from rfls_ros.errors import InputError
 from rfls_ros.estimation.arrays import Floats, Integers, as_floats
 from rfls_ros.parameters.definitions import DEFINITIONS
 from rfls_ros.parameters.values import flatten
-from rfls_ros.tracking.inputs.intake import MAX_STAMP
-from rfls_ros.tracking.measurements import CARTESIAN, COLUMNS, EMPTY, Batch
+from rfls_ros.tracking.inputs.stamps import MAX_STAMP
+from rfls_ros.tracking.measurements import EMPTY, NOWHERE, Batch, Measurement, join_batches
 
 
 def batch_of(
@@ -30,12 +30,12 @@ def batch_of(
     dimensions = DEFINITIONS["dimensions"].parse(
         given.get("dimensions", 3 if points.shape[1] == 3 else 2)
     )
-    return rows_of(stamps, points, covariances, scores, dimensions), given | {
+    return as_batch(stamps, points, covariances, scores, dimensions), given | {
         "dimensions": dimensions
     }
 
 
-def rows_of(
+def as_batch(
     stamps: Integers | None,
     positions: ArrayLike,
     covariances: ArrayLike | None,
@@ -64,16 +64,10 @@ def with_empty_scans(batch: Batch, scan_times: ArrayLike) -> Batch:
         return batch
     if (np.diff(batch.stamps) < 0).any():
         raise InputError("with scan_times, times must not go back")
-    at, count = np.searchsorted(batch.stamps, empty), len(batch)
-    left = np.searchsorted(batch.stamps, batch.stamps, "right") - 1 - np.arange(count)
-    batch = replace(batch, kinds=np.full(count, CARTESIAN), following=left)
-    fills: dict[str, Any] = {"stamps": empty, "kinds": EMPTY, "following": 0}
-    columns: dict[str, Any] = {
-        name: np.insert(column, at, fills.get(name, nan), axis=0)
-        for name in COLUMNS
-        if (column := getattr(batch, name)) is not None
-    }
-    return Batch(**columns)
+    left = np.searchsorted(batch.stamps, batch.stamps, "right") - 1 - np.arange(len(batch))
+    scans = Batch.of([Measurement(stamp, NOWHERE, kind=EMPTY, following=0) for stamp in empty])
+    joined = join_batches([replace(batch, following=left), scans])
+    return joined[np.argsort(joined.stamps, kind="stable")]
 
 
 def _as_stamps(times: ArrayLike) -> Integers:

@@ -18,7 +18,7 @@ def take_batch(pipeline: Pipeline, batch: Batch) -> Track:
 
 def pieces_of(pipeline: Pipeline, batch: Batch) -> list[State | Track]:
     """The same, not yet joined."""
-    pipeline.note_unreadable(batch.unreadable)
+    pipeline.counters.note_unreadable(batch.unreadable)
     pieces: list[State | Track] = []
     if batch.transforms:
         item: Any

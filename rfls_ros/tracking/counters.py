@@ -69,12 +69,19 @@ class Counters:
         self.counts: Counter[str] = Counter()
         self.misfit = 0.0  # the sum of the normalised squared innovations, per axis
         self.innovations = 0
+        self.used_message_covariance = False
         self.warn = warn
+        self.warned: set[str] = set()  # the subjects of `warn_once`
         self._quiet_until: dict[str, float] = {}
 
+    def note_unreadable(self, count: int, detail: str = "") -> None:
+        """Count messages or rows that could not be decoded."""
+        self.counts["received"] += count
+        self.report("unreadable", detail, count)
+
     def warn_once(self, subject: str, message: str) -> None:
-        if subject not in self._quiet_until:
-            self._quiet_until[subject] = float("inf")
+        if subject not in self.warned:
+            self.warned.add(subject)
             self.warn(message)
 
     def report(self, cause: str, detail: str = "", count: int = 1) -> None:

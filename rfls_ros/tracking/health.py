@@ -40,7 +40,7 @@ def _misfit_advice(pipeline: Pipeline, mean: float, innovations: int) -> str:
         return ""
     change = "raise" if mean > 1 else "lower"
     remedy = f"{change} the measurement variance or model.maneuver_variance"
-    if pipeline.uses_message_covariance:
+    if pipeline.counters.used_message_covariance:
         remedy = (
             f"{change} model.maneuver_variance; the messages' own covariance is in use, unless you "
             "set measurement.use_message_covariance to false"

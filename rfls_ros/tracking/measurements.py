@@ -1,33 +1,35 @@
-"""Measurements as a sensor or a recording delivers them, and as the checks pass them on."""
+"""The one record of a measurement, from its reader to its estimate, and its form by column."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
+from itertools import chain, repeat
 from math import nan
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from rfls_ros.estimation.arrays import Floats, Integers
+from rfls_ros.estimation.arrays import Flags, Floats, Integers
 
 # What the three numbers of a position are.
 CARTESIAN = 0  # x, y and z in metres
 GEODETIC = 1  # latitude and longitude in degrees, altitude in metres
 NO_FIX = 2  # nothing: the receiver had no fix
-EMPTY = 3  # nothing: this stands for a list message without an item
+EMPTY = 3  # nothing: this stands for a list message without an item, or for a missed target
+SCAN = 4  # nothing: the positions are those of its `detections`
 
+NOWHERE = (nan, nan, nan)
 DEFAULT_FRAME = "map"  # of outputs whose measurements name no frame
-
-# made(Sample, (…)) needs every field, but takes half the time of Sample(…): it is for the hot path.
-made: Callable[[type, tuple[Any, ...]], Any] = tuple.__new__
 
 
 class Measurement(NamedTuple):
-    """One position. Times are nanoseconds; an absent third coordinate is NaN."""
+    """One position. Times are nanoseconds; an absent third coordinate is NaN.
+
+    Each field but the last has its column in `Batch`, in the same order.
+    """
 
     stamp: int
     position: Sequence[float]
-    covariance: Sequence[float] | None = None  # 3×3 by rows; None where the source has none
+    covariance: Sequence[float] | None = None  # 3×3 by rows; None for the configured one
     received: int | None = None  # arrival or bag time; None where the source has none
     frame: str = ""
     key: str = ""  # the child_frame_id
@@ -36,6 +38,98 @@ class Measurement(NamedTuple):
     orientation: Sequence[float] | None = None  # x, y, z, w
     score: float = nan  # a detector's confidence
     following: int = -1  # in a list message, the items that follow this one; else -1
+    assumed: bool = False  # the covariance is the configured one, turned into the track's frame
+    detections: "Sequence[Measurement] | Span" = ()  # a scan's, which pass the stages together
+
+
+@dataclass(eq=False)
+class Batch:
+    """Consecutive measurements in order of arrival, by column. None is `Measurement`'s default."""
+
+    stamps: Integers  # N
+    positions: Floats  # N×3
+    covariances: Floats | None = None  # N×3×3
+    received: Integers | None = None
+    frames: list[str] | None = None
+    keys: list[str] | None = None
+    kinds: Integers | None = None
+    sensors: Integers | None = None
+    orientations: Floats | None = None  # N×4; NaN where a row has none
+    scores: Floats | None = None
+    following: Integers | None = None
+    assumed: Flags | None = None
+    # These are no fields of a measurement.
+    has_covariance: Flags | None = None  # only where some rows have one and some not
+    unreadable: int = 0  # further rows or messages in this stretch that could not be decoded
+    transforms: Sequence["Transform"] = ()  # those that arrived in this stretch, in that order
+
+    @classmethod
+    def of(cls, rows: Sequence[Measurement]) -> "Batch":
+        batch = cls(np.empty(0, np.int64), np.empty((0, 3)))
+        for (name, default), values in zip(
+            _DEFAULTS.items(), zip(*rows, strict=True), strict=False
+        ):
+            if name in ("stamps", "positions") or values.count(default) < len(rows):
+                setattr(batch, name, _column_of(name, values))
+        if batch.covariances is not None:
+            has = np.array([row.covariance is not None for row in rows])
+            batch.covariances = batch.covariances.reshape(-1, 3, 3)
+            batch.has_covariance = None if has.all() else has
+        return batch
+
+    def __len__(self) -> int:
+        return len(self.stamps)
+
+    def __getitem__(self, rows: slice | Integers) -> "Batch":
+        """Without `unreadable` and `transforms`."""
+        return Batch(*[rows_of(getattr(self, name), rows) for name in _COLUMNS])
+
+    def __iter__(self) -> Iterator[Measurement]:
+        columns: dict[str, Any] = {}
+        for name, default in _DEFAULTS.items():
+            if isinstance(column := getattr(self, name), np.ndarray):
+                column = (column.reshape(-1, 9) if name == "covariances" else column).tolist()
+            columns[name] = repeat(default) if column is None else column
+        if self.has_covariance is not None:
+            pairs = zip(columns["covariances"], self.has_covariance.tolist(), strict=False)
+            columns["covariances"] = [covariance if has else None for covariance, has in pairs]
+        return map(Measurement, *columns.values())
+
+    def filled(self, name: str, like: Any = None) -> Any:
+        """A column, or the default for each row. `like` gives the shape where that is None."""
+        if (column := getattr(self, name)) is not None:
+            return column
+        if name == "has_covariance":
+            return np.full(len(self), self.covariances is not None)
+        if name == "received":
+            return self.stamps
+        if (default := _DEFAULTS[name]) is None:
+            return np.full((len(self), *like.shape[1:]), nan)
+        return [default] * len(self) if isinstance(default, str) else np.full(len(self), default)
+
+
+_DEFAULTS = {
+    column.name: Measurement._field_defaults.get(field)
+    for column, field in zip(fields(Batch), Measurement._fields[:-1], strict=False)
+}
+_COLUMNS = [*_DEFAULTS, "has_covariance"]
+
+Rows = Measurement | Batch
+
+
+@dataclass
+class Span:
+    """A scan's detections that stay in their batch, which is far quicker than a list."""
+
+    batch: Batch
+    start: int
+    stop: int
+
+    def __len__(self) -> int:
+        return self.stop - self.start
+
+    def __iter__(self) -> Iterator[Measurement]:
+        return iter(self.batch[self.start : self.stop])
 
 
 class Transform(NamedTuple):
@@ -50,144 +144,57 @@ class Transform(NamedTuple):
     received: int | None = None
 
 
-class Scan(NamedTuple):
-    """One sensor's unlabelled detections at one stamp, which pass the stages together."""
-
-    stamp: int
-    detections: Any  # `Measurement`s before the checks, `Sample`s after: a list, or see spans.py
-    received: int | None
-    frame: str
-    sensor: int
-    key: str = ""
+def scan_of(
+    stamp: int, detections: Sequence[Any] | Span, received: int | None, frame: str, sensor: int
+) -> Measurement:
+    """One sensor's unlabelled detections at one stamp."""
+    return Measurement(
+        stamp, NOWHERE, None, received, frame, "", SCAN, sensor, detections=detections
+    )
 
 
-class Sample(NamedTuple):
-    """A measurement that passed the checks: in metres, with its final stamp and covariance."""
-
-    stamp: int
-    position: Sequence[float]  # x, y and z; then the orientation, where that is to be kept
-    noise: Sequence[float]  # d×d by rows
-    received: int | None
-    key: str
-    sensor: int
-    stated: bool = False  # the noise is the message's own, not the configured one
-    score: float = nan
-    frame: str = ""  # set while it has yet to be transformed; its noise is then 3×3
+def size_of(row: Measurement) -> int:
+    """How many measurements it counts as."""
+    return len(row.detections) if row.kind == SCAN else 1
 
 
-_Item = TypeVar("_Item", bound=Measurement | Sample | Scan)
+def join_batches(batches: Sequence[Batch]) -> Batch:
+    """Put batches end to end. A column that only some have is filled in for the others."""
+    parts, joined = [batch for batch in batches if len(batch)], Batch.of([])
+    for name in _COLUMNS:
+        if present := [column for part in parts if (column := getattr(part, name)) is not None]:
+            setattr(joined, name, end_to_end([part.filled(name, present[0]) for part in parts]))
+    if joined.covariances is not None and any(part.covariances is None for part in parts):
+        joined.has_covariance = end_to_end([part.filled("has_covariance") for part in parts])
+    joined.unreadable = sum(batch.unreadable for batch in batches)
+    joined.transforms = [transform for batch in batches for transform in batch.transforms]
+    return joined
 
 
-def size_of(item: Measurement | Sample | Scan) -> int:
-    """How many measurements it holds."""
-    return len(item.detections) if isinstance(item, Scan) else 1
+def rows_of(column: Any, rows: slice | Integers) -> Any:
+    """Of an array, a list or a batch; None stays so."""
+    if isinstance(column, list) and not isinstance(rows, slice):
+        return list(map(column.__getitem__, rows.tolist()))
+    return None if column is None else column[rows]
 
 
-def shifted(item: _Item, delta: int) -> _Item:
-    """With its receive time on a clock that has jumped."""
-    moved: Any = item if item.received is None else item._replace(received=item.received + delta)
-    return moved
+def end_to_end(columns: Sequence[Any]) -> Any:
+    """Of arrays, lists or batches."""
+    if isinstance(columns[0], Batch):
+        return join_batches(columns)
+    return list(chain(*columns)) if isinstance(columns[0], list) else np.concatenate(columns)
 
 
-@dataclass(frozen=True)
-class Samples:
-    """`Sample`s by column, for the compiled loop."""
-
-    stamps: Integers
-    positions: Floats  # N×3
-    noise: Floats  # a row for each sample, or one for all
-    received: Integers | None
-    sensors: Integers
-    stated: NDArray[np.bool_]
-    keys: Integers  # indices into `names`
-    names: Sequence[str]
-
-    def __len__(self) -> int:
-        return len(self.stamps)
-
-    def __getitem__(self, rows: slice | Integers) -> "Samples":
-        return Samples(
-            self.stamps[rows],
-            self.positions[rows],
-            self.noise[rows] if len(self.noise) > 1 else self.noise,
-            None if self.received is None else self.received[rows],
-            self.sensors[rows],
-            self.stated[rows],
-            self.keys[rows],
-            self.names,
-        )
-
-    def __iter__(self) -> Iterator[Sample]:
-        count = len(self)
-        return map(
-            Sample,
-            self.stamps.tolist(),
-            self.positions.tolist(),
-            self.noise.tolist() * (1 if len(self.noise) > 1 else count),
-            [None] * count if self.received is None else self.received.tolist(),
-            map(self.names.__getitem__, self.keys.tolist()),
-            self.sensors.tolist(),
-            self.stated.tolist(),
-        )
+def numbered(names: list[str]) -> Integers:
+    """Each name as a number, in order of their first rows."""
+    numbers = {name: number for number, name in enumerate(dict.fromkeys(names))}
+    return np.fromiter(map(numbers.__getitem__, names), np.int64, len(names))
 
 
-@dataclass(frozen=True)
-class Batch:
-    """Consecutive measurements in order of arrival, by column. None is `Measurement`'s default."""
-
-    stamps: Integers  # N
-    positions: Floats  # N×3
-    covariances: Floats | None = None  # N×3×3
-    received: Integers | None = None
-    frames: list[str] | None = None
-    keys: list[str] | None = None
-    kinds: Integers | None = None
-    sensors: Integers | None = None
-    has_covariance: Sequence[bool] | None = None  # only where some rows have one and some not
-    orientations: Floats | None = None  # N×4; NaN where a row has none
-    scores: Floats | None = None
-    following: Integers | None = None
-    # These two are no columns, and a slice leaves them out.
-    unreadable: int = 0  # further rows or messages in this stretch that could not be decoded
-    transforms: Sequence[Transform] = ()  # those that arrived in this stretch, in that order
-
-    def __len__(self) -> int:
-        return len(self.stamps)
-
-    def __getitem__(self, rows: slice) -> "Batch":
-        columns = {name: getattr(self, name) for name in COLUMNS}
-        return Batch(**{name: value[rows] for name, value in columns.items() if value is not None})
-
-    def pick(self, rows: list[int]) -> "Batch":
-        picked: dict[str, Any] = {}
-        for name in COLUMNS:
-            if (column := getattr(self, name)) is not None:
-                is_array = isinstance(column, np.ndarray)
-                picked[name] = column[rows] if is_array else [column[row] for row in rows]
-        return Batch(**picked)
-
-    def __iter__(self) -> Iterator[Measurement]:
-        count = len(self)
-        covariances: Sequence[Sequence[float] | None] = [None] * count
-        if self.covariances is not None:
-            covariances = self.covariances.reshape(count, 9).tolist()
-        if self.has_covariance is not None:
-            pairs = zip(covariances, self.has_covariance, strict=True)
-            covariances = [covariance if has else None for covariance, has in pairs]
-        return map(
-            Measurement,
-            self.stamps.tolist(),
-            self.positions.tolist(),
-            covariances,
-            [None] * count if self.received is None else self.received.tolist(),
-            self.frames or [""] * count,
-            self.keys or [""] * count,
-            [CARTESIAN] * count if self.kinds is None else self.kinds.tolist(),
-            [0] * count if self.sensors is None else self.sensors.tolist(),
-            [None] * count if self.orientations is None else self.orientations.tolist(),
-            [nan] * count if self.scores is None else self.scores.tolist(),
-            [-1] * count if self.following is None else self.following.tolist(),
-        )
-
-
-COLUMNS = [field.name for field in fields(Batch) if field.name not in ("unreadable", "transforms")]
+def _column_of(name: str, values: Sequence[Any]) -> Any:
+    if name in ("stamps", "received"):
+        return np.array([value or 0 for value in values], np.int64)
+    if (default := _DEFAULTS[name]) is not None:
+        return list(values) if isinstance(default, str) else np.array(values, type(default))
+    absent = [nan] * len(next(value for value in values if value is not None))
+    return np.array([absent if value is None else value for value in values], float)

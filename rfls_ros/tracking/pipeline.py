@@ -1,39 +1,36 @@
 """From measurements to states, for the node, the command line and the Python API alike."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
-from rfls_ros.parameters.values import (
-    Parameters,
-    is_structural,
-    learnt_names,
-    sensors_of,
-)
+from rfls_ros.parameters.values import Parameters, is_structural, learnt_names, sensors_of
 from rfls_ros.tracking.counters import Counters
 from rfls_ros.tracking.inputs.agreement import Agreement
+from rfls_ros.tracking.inputs.axes import OurAxes
 from rfls_ros.tracking.inputs.dropouts import Dropouts
-from rfls_ros.tracking.inputs.geodesy import LocalFrame
-from rfls_ros.tracking.inputs.intake import MAX_STAMP, Intake
+from rfls_ros.tracking.inputs.fixes import Fixes
+from rfls_ros.tracking.inputs.frames import Frames
+from rfls_ros.tracking.inputs.intake import Intake
 from rfls_ros.tracking.inputs.lists import Items, Scans
 from rfls_ros.tracking.inputs.merge import Merger
-from rfls_ros.tracking.inputs.origin import OriginCheck
+from rfls_ros.tracking.inputs.stamps import MAX_STAMP, Stamps
 from rfls_ros.tracking.inputs.transforms.buffer import TransformBuffer
 from rfls_ros.tracking.inputs.transforms.transformer import Transformer
-from rfls_ros.tracking.inputs.zero_stamps import ZeroStamps
 from rfls_ros.tracking.kernel.kernel import make_kernel
-from rfls_ros.tracking.measurements import EMPTY, Batch, Measurement, Samples, Transform
+from rfls_ros.tracking.life import Life
+from rfls_ros.tracking.measurements import EMPTY, Batch, Measurement, Rows, Transform
 from rfls_ros.tracking.outputs.learnt import typical_values
-from rfls_ros.tracking.outputs.orientation import Orientations, is_oriented
+from rfls_ros.tracking.outputs.outlet import Outlet
 from rfls_ros.tracking.outputs.prediction import predicted
-from rfls_ros.tracking.stage import SHORTEST_RUN, Stage
+from rfls_ros.tracking.stage import Stage
 from rfls_ros.tracking.targets.association.associator import Associator, compiled_scene
-from rfls_ros.tracking.targets.roster import Roster
 from rfls_ros.tracking.targets.runs import BulkRoster
-from rfls_ros.tracking.targets.target import Target
-from rfls_ros.tracking.track import State, Track, gather, join_tracks
+from rfls_ros.tracking.track import State, Track, gather
 
-_BY_COLUMN = (Batch, Samples)
+_Input = Stage[Measurement, Batch]
+_One = TypeVar("_One")
+_Received = TypeVar("_Received", Measurement, Transform)
 
 
 def check_engine(parameters: Parameters) -> None:
@@ -46,8 +43,7 @@ def check_engine(parameters: Parameters) -> None:
 class Pipeline:
     """A `strict` one refuses a tolerance that would oscillate; any other lowers it.
 
-    `on_step` is told the key of each target whose `latest` state has just changed. With
-    association, `on_scan` is told each scan's stamp and smoothed states.
+    `tap` sees what the targets get, and `key_source` says for a warning where the keys come from.
     """
 
     def __init__(
@@ -57,134 +53,98 @@ class Pipeline:
         *,
         strict: bool = False,
         max_stamp: int = MAX_STAMP,
-        tap: Stage | None = None,
+        tap: _Input | None = None,
+        key_source: str = "",
     ) -> None:
         check_engine(parameters)
-        self.parameters, self.strict, self._tap = parameters, strict, tap
+        self.parameters, self._strict, self._tap = parameters, strict, tap
+        self._max_stamp, self._key_source = max_stamp, key_source or "the input"
         self.counters = Counters(warn)
-        self.on_step: Callable[[str], None] | None = None
-        self.on_scan: Callable[[int, list[State]], None] | None = None
+        self.frames, self.outlet = Frames(self.counters), Outlet(parameters, self.counters)
         self._buffer = TransformBuffer()
+        self._jumps = 0  # of the receive clock, in all; the stages see it without them
         self._learnt: dict[str, Any] = {}
-        self._intake = Intake(parameters, self.counters, max_stamp)
         self._start_anew()
 
     def _start_anew(self) -> None:
-        """Lay out a measurement's way. A stage that has nothing to do is left out."""
-        parameters, counters = self.parameters, self.counters
-        scans, several = parameters["targets.associate"], len(sensors_of(parameters)) > 1
-        seeks_origin = not (self.local_frame or several or self.keyed)
-        moving, oriented = parameters["transforms.enabled"], is_oriented(parameters)
-        roster = BulkRoster if self.strict else Roster
-        self._intake.frames.forget()
-        self._origin_check = OriginCheck(parameters, self._abandon_origin) if seeks_origin else None
-        self._transformer = Transformer(parameters, counters, self._buffer) if moving else None
-        self._owners: Associator | Roster = (
-            Associator(parameters, counters, self._stepped, self._scanned, strict=self.strict)
-            if scans
-            else roster(parameters, counters, self._stepped, strict=self.strict)
-        )
-        self._latest_orientations = Orientations(parameters) if oriented else None
-        self._scan_orientations = Orientations(parameters) if oriented else None
-        stages = [
-            Scans(counters) if scans else Items(parameters, counters),  # sorts out lists
-            ZeroStamps(counters),  # gives it a stamp, if it has none
-            self._origin_check,  # holds a GPS fix that contradicts the first ones
-            self._intake,  # checks it, and brings it to metres on our axes
-            None if scans else Dropouts(parameters, counters),  # notices a lost target
-            self._transformer,  # brings it into the track's frame
-            Merger(parameters, counters) if several else None,  # puts the sensors in stamp order
-            Agreement(parameters, counters) if several and not self.keyed else None,  # may warn
-            self._tap,  # lets a tool see what the targets get
-            self._owners,  # finds its target, and smooths it into that track
-            Orientations(parameters) if oriented else None,  # completes the estimate
-        ]
-        self._stages = [stage for stage in stages if stage]
+        self.frames.start(self.parameters)
+        self.outlet.start(self.parameters)
+        owner: type[Associator | BulkRoster]
+        owner = Associator if self.parameters["targets.associate"] else BulkRoster
+        self._owner = owner(self.parameters, self.counters, self.outlet, strict=self._strict)
+        self._inputs = list(self._way(self.parameters, self.counters))
 
-    def _flow(
-        self,
-        items: list[Any],
-        stages: Iterable[Stage],
-        let_go: Callable[[Stage], list[Any]] | None = None,
-    ) -> list[Any]:
-        """Pass items down the stages, along with what `let_go` gets from each."""
-        for stage in stages:
-            passed: list[Any] = []
-            for item in items:
-                if type(item) not in _BY_COLUMN:
-                    passed += stage.push(item)
-                elif len(item):
-                    passed += stage.push_many(item)
-            items = passed + let_go(stage) if let_go else passed
-        return items
+    def _way(self, parameters: Parameters, counters: Counters) -> Iterator[_Input]:
+        """The stages before the owner, which finds each row's target. Idle ones are left out."""
+        offsets = [sensor.time_offset for sensor in sensors_of(parameters)]
+        stamps = Stamps(counters, offsets, self._max_stamp, lambda time: time + self._jumps)
+        in_scans = parameters["targets.associate"]
+        if not in_scans:
+            yield from (Items(parameters, counters), stamps)
+        if (our_axes := OurAxes(parameters)).axes:
+            yield our_axes
+        yield Intake(parameters, counters, self.frames, self._key_source)
+        yield Fixes(parameters, counters, self.frames, self._owner.discard)
+        yield from (Scans(counters), stamps) if in_scans else [Dropouts(parameters, counters)]
+        if parameters["transforms.enabled"]:
+            yield Transformer(parameters, counters, self._buffer)
+        if len(offsets) > 1:
+            yield Merger(parameters, counters)
+        if len(offsets) > 1 and not self.keyed:
+            yield Agreement(parameters, counters)
+        if self._tap:
+            yield self._tap
 
     def take(self, measurement: Measurement) -> list[State]:
         """Return the estimates that this measurement completes."""
         self.counters.counts["received"] += measurement.kind != EMPTY
-        items: list[Any] = [measurement]
-        for stage in self._stages:
-            if len(items) == 1:
-                items = stage.push(items[0])
-            else:
-                items = [passed for item in items for passed in stage.push(item)]
-        return items
+        rows = [self._without_jumps(measurement) if self._jumps else measurement]
+        for stage in self._inputs:
+            rows = stage.take(rows[0]) if len(rows) == 1 else _through(stage, rows)
+        return self._owner.take(rows[0]) if len(rows) == 1 else _through(self._owner, rows)
 
     def take_many(self, batch: Batch) -> list[State | Track]:
-        """`take` on each row, with faultless stretches in compiled code."""
-        pieces: list[State | Track] = []
-        # No sample may be on its way while the origin is abandoned.
-        while len(batch) and self._origin_check and not self._origin_check.is_settled:
-            count = 1 if batch.kinds is None else SHORTEST_RUN  # one row in metres settles it
-            pieces += [state for row in batch[:count] for state in self.take(row)]
-            batch = batch[count:]
-        empty = 0 if batch.kinds is None else int((batch.kinds == EMPTY).sum())
-        self.counters.counts["received"] += len(batch) - empty
-        if isinstance(self._owners, Associator) and not (self.on_step or self.on_scan):
-            at = self._stages.index(self._owners)
-            scans = self._flow([batch], self._stages[:at])
-            return self._flow(self._owners.push_all(scans), self._stages[at + 1 :])
-        return pieces + self._flow([batch], self._stages)
+        """`take` on each row of a recording, with faultless stretches by column."""
+        is_first = not self.counters.counts["received"]
+        self.counters.counts["received"] += int((batch.filled("kinds") != EMPTY).sum())
+        # The first row may choose the frame, which the others are then screened for.
+        pieces: Iterable[Rows] = [batch[:1], batch[1:]] if is_first else [batch]
+        for stage in self._inputs:
+            pieces = stage.push(pieces)
+        return list(self._owner.push(pieces))
 
     def take_transforms(self, transforms: list[Transform]) -> list[State]:
         """Return the estimates of the measurements that waited for these."""
-        if self._transformer is None:
-            return []
-        return self._flow(transforms, self._stages[self._stages.index(self._transformer) :])
+        edges = list(map(self._without_jumps, transforms)) if self._jumps else transforms
+        return self._let_go(lambda stage: [r for edge in edges for r in stage.take_transform(edge)])
 
     @property
     def awaits_transforms(self) -> bool:
-        return bool(self._transformer and self._transformer.pending)
-
-    def note_unreadable(self, count: int) -> None:
-        """Count messages or rows that could not be decoded."""
-        self.counters.counts["received"] += count
-        self.counters.report("unreadable", count=count)
+        return any(stage.waiting_since is not None for stage in self._inputs)
 
     def tick(self, now: int) -> list[State]:
         """Let receive time pass without input: stop waiting, and end the tracks gone silent."""
+        now, timeouts = now - self._jumps, self.counters.counts["timeout"]
 
-        def release(stage: Stage) -> list[Any]:
+        def release(stage: _Input) -> list[Measurement]:
             nonlocal now
             ready = stage.release(now)
-            if isinstance(stage, Transformer):  # later stages stand still while it waits
-                now = stage.waiting_since or now
+            now = stage.waiting_since or now
             return ready
 
-        timeouts = self.counters.counts["timeout"]
-        states = self._flow([], self._stages, release)
+        states = self._let_go(release) + self._owner.release(now)
         if self.counters.counts["timeout"] > timeouts and not self.targets:
-            self._intake.frames.forget()  # a stray frame must not rule for good
+            self.frames.start(self.parameters)  # a stray frame must not rule for good
         return states
 
     def shift_clock(self, delta: int) -> None:
         """Receive time has jumped, and no time has passed."""
-        for stage in self._stages:
-            stage.shift_clock(delta)
+        self._jumps += delta
 
     def flush(self) -> list[State]:
         """Return every estimate still owed, and start anew."""
         self.learnt()
-        states = self._flow([], self._stages, lambda stage: stage.drain())
+        states = self._let_go(lambda stage: stage.drain()) + self._owner.drain()
         self._start_anew()
         return states
 
@@ -194,23 +154,23 @@ class Pipeline:
 
     def configure(self, parameters: Parameters) -> list[State]:
         """Change parameters; returns the flush, if they are structural."""
+        self.counters.used_message_covariance = False
         if not is_structural(self.parameters, parameters):
             self.parameters = parameters
-            others = self._latest_orientations, self._scan_orientations
-            for stage in filter(None, [*self._stages, *others]):
+            for stage in self._inputs:
                 stage.configure(parameters)
+            self._owner.configure(parameters)
+            self.outlet.configure(parameters)
             return []
         check_engine(parameters)
-        states, self.parameters = self.flush(), parameters
-        self._intake.configure(parameters)
-        self._learnt = {}
+        states, self.parameters, self._learnt = self.flush(), parameters, {}
         self._start_anew()
         return states
 
     @property
     def counts(self) -> dict[str, int]:
         """`received`, `estimates`, `pending`, and each cause that has occurred."""
-        pending = sum(stage.pending for stage in self._stages)
+        pending = sum(stage.pending for stage in self._inputs) + self._owner.pending
         return {"received": 0, "estimates": 0, "pending": pending} | dict(+self.counters.counts)
 
     @property
@@ -218,42 +178,13 @@ class Pipeline:
         return bool(self.parameters["targets.enabled"])
 
     @property
-    def targets(self) -> Mapping[str, Target]:
-        return self._owners.targets
-
-    @property
-    def frame(self) -> str:
-        """That of the estimates; empty while no measurement has named one."""
-        return self._intake.frames.track
-
-    @property
-    def fix_frame(self) -> str:
-        """The frame_id of the first GPS antenna."""
-        return self._intake.frames.antenna
-
-    @property
-    def local_frame(self) -> LocalFrame | None:
-        return self._intake.local_frame
-
-    @property
-    def uses_message_covariance(self) -> bool:
-        return self._intake.used_message_covariance
-
-    @property
-    def has_mixed_keys(self) -> bool:
-        """Whether the input names several targets, and all go into one track."""
-        return self._intake.has_mixed_keys
-
-    def name_key_source(self, name: str) -> None:
-        """Say where the keys come from, for the warning about that."""
-        self._intake.key_source = name
+    def targets(self) -> Mapping[str, Life]:
+        return self._owner.targets
 
     def latest(self, key: str = "") -> State | None:
         """A target's estimate at its last measurement, without delay."""
         target = self.targets.get(key)
-        state = target.latest() if target else None
-        orientations = self._latest_orientations
-        return orientations.push(state)[0] if state and orientations else state
+        return self.outlet.latest(target) if target else None
 
     def predicted(self, now: int) -> list[State]:
         """Each target's latest estimate carried to `now`, unless that is too far."""
@@ -272,32 +203,27 @@ class Pipeline:
         return dict(self._learnt)
 
     def gather(self, pieces: Iterable[State | Track]) -> Track:
-        shape = self.parameters["model.order"], self.parameters["dimensions"]
-        return join_tracks(gather(pieces, *shape, keyed=self.keyed))
+        return gather(pieces, self.parameters)
 
     def label(self, track: Track) -> Track:
         """Add to the newest estimates the frames, the counts and any latitude and longitude."""
-        local = self.local_frame
-        geodetic = local.places_of(track, self.counters.counts["estimates"]) if local else None
+        frames, estimates = self.frames, self.counters.counts["estimates"]
+        places = frames.local.places_of(track, estimates) if frames.local else None
         return replace(
-            track, frame=self.frame, fix_frame=self.fix_frame, geodetic=geodetic, counts=self.counts
+            track, frame=frames.track, fix_frame=frames.antenna, geodetic=places, counts=self.counts
         )
 
-    def _abandon_origin(self) -> None:
-        """Discard the track so far; the next fix is the origin."""
-        self.counters.report("false_origin", count=self._owners.pending)
-        assert isinstance(self._owners, Roster)  # several targets have no origin check
-        self._owners.discard()
-        self._intake.abandon_origin()
+    def _let_go(self, held: Callable[[_Input], list[Measurement]]) -> list[State]:
+        """Pass on what each input stage lets go of."""
+        rows: list[Measurement] = []
+        for stage in self._inputs:
+            rows = _through(stage, rows) + held(stage)
+        return _through(self._owner, rows)
 
-    def _scanned(self, stamp: int, states: list[State]) -> None:
-        if self.on_scan:
-            if self._scan_orientations:
-                states = [self._scan_orientations.push(state)[0] for state in states]
-            self.on_scan(stamp, states)
+    def _without_jumps(self, item: _Received) -> _Received:
+        received = item.received
+        return item if received is None else item._replace(received=received - self._jumps)
 
-    def _stepped(self, key: str) -> None:
-        if self._latest_orientations:  # which must see every step, asked for or not
-            self.latest(key)
-        if self.on_step:
-            self.on_step(key)
+
+def _through(stage: Stage[_One, Any], rows: list[Measurement]) -> list[_One]:
+    return [result for row in rows for result in stage.take(row)]

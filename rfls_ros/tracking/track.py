@@ -2,19 +2,19 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import groupby
+from itertools import groupby, repeat
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from rfls_ros.estimation.arrays import Floats, Integers
+from rfls_ros.parameters.values import Parameters
+from rfls_ros.tracking.measurements import Batch, Measurement, end_to_end, rows_of
 
 CHI_SQUARED_95 = {2: 5.991, 3: 7.815}  # by dimensions: the squared radius of a 95% ellipse
 
 
-class State(NamedTuple):
-    """The estimate at one measurement's stamp. The state is ordered by axis: x, vx, (ax), y, …"""
-
+class _Estimate(NamedTuple):
     stamp: int  # nanoseconds
     mean: Floats
     covariance: Floats  # V, the least favorable covariance
@@ -23,6 +23,14 @@ class State(NamedTuple):
     weight: float  # 1, or less for an outlier
     order: int
     key: str = ""  # the target, where there are several
+
+
+class State(_Estimate):
+    """The estimate at one measurement's stamp. The state is ordered by axis: x, vx, (ax), y, …"""
+
+    # These are no fields of the tuple, so that a state always unpacks alike.
+    orientation: Sequence[float] | None = None  # x, y, z, w, where `outputs.orientation` asks
+    record: Measurement | None = None  # private: the measurement, with all that its reader knew
 
     @property
     def position(self) -> Floats:
@@ -36,17 +44,6 @@ class State(NamedTuple):
     def acceleration(self) -> Floats | None:
         """None unless the model is of third order."""
         return self.mean[2::3] if self.order == 3 else None
-
-    @property
-    def orientation(self) -> Sequence[float] | None:
-        """The quaternion x, y, z, w; None unless `outputs.orientation` asks for one."""
-        return getattr(self, "quaternion", None)
-
-
-class OrientedState(State):
-    """The orientation is no field of the tuple, so that a state always unpacks alike."""
-
-    quaternion: Sequence[float]
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +63,7 @@ class Track:
     fix_frame: str = ""  # the frame_id of the GPS input
     counts: dict[str, int] = field(default_factory=dict)  # drops and other events, by cause
     orientations: Floats | None = None  # N×4, where `outputs.orientation` asks for them
+    records: Batch | None = field(default=None, repr=False)  # private: see `State.record`
 
     def __len__(self) -> int:
         return len(self.stamps)
@@ -94,22 +92,40 @@ class Track:
         return self.means[:, 2::3] if self.order == 3 else None
 
 
-_COLUMNS = ("stamps", "means", "covariances", "thetas", "measurements", "weights", "orientations")
+_COLUMNS = (
+    *("stamps", "means", "covariances", "thetas", "measurements", "weights"),
+    *("keys", "orientations", "records"),
+)
 
 
-def track_of(states: Sequence[State], order: int, dimensions: int) -> Track:
+def track_of(states: Sequence[State], order: int, dimensions: int, *, keyed: bool = False) -> Track:
     """Gather states into columns."""
-    n, oriented = order * dimensions, bool(states) and isinstance(states[0], OrientedState)
+    n, oriented = order * dimensions, bool(states) and states[0].orientation is not None
+    records = Batch.of([s.record or Measurement(s.stamp, s.measurement) for s in states])
     return Track(
-        np.array([state.stamp for state in states], dtype=np.int64),
+        records.stamps,
         np.array([state.mean for state in states]).reshape(-1, n),
         np.array([state.covariance for state in states]).reshape(-1, n, n),
         np.array([state.theta for state in states], dtype=float),
-        np.array([state.measurement for state in states], dtype=float).reshape(-1, 3),
+        records.positions,
         np.array([state.weight for state in states], dtype=float),
         order,
+        [state.key for state in states] if keyed else None,
         orientations=np.array([state.orientation for state in states]) if oriented else None,
+        records=records,
     )
+
+
+def states_of(track: Track) -> list[State]:
+    """The reverse of `track_of`, for a track with keys."""
+    records = list(track.records or ())
+    columns = track.stamps.tolist(), track.means, track.covariances, track.thetas.tolist()
+    measured, weights = (record.position for record in records), track.weights.tolist()
+    states = list(map(State, *columns, measured, weights, repeat(track.order), track.keys or ()))
+    turns = repeat(None) if track.orientations is None else map(tuple, track.orientations.tolist())
+    for state, record, turn in zip(states, records, turns, strict=False):
+        state.record, state.orientation = record, turn
+    return states
 
 
 def join_tracks(tracks: Sequence[Track], rows: Integers | None = None) -> Track:
@@ -117,29 +133,23 @@ def join_tracks(tracks: Sequence[Track], rows: Integers | None = None) -> Track:
     parts = [track for track in tracks if len(track)] or [tracks[0]]
     if len(parts) == 1 and rows is None:
         return parts[0]
-    columns: dict[str, Any] = {
-        name: np.concatenate([getattr(part, name) for part in parts])
-        for name in _COLUMNS
-        if getattr(parts[0], name) is not None
-    }
+    names = [name for name in _COLUMNS if getattr(parts[0], name) is not None]
+    columns = {name: end_to_end([getattr(part, name) for part in parts]) for name in names}
     if rows is not None:
-        columns = {name: column[rows] for name, column in columns.items()}
-    if parts[0].keys is not None:
-        keys = [key for part in parts for key in part.keys or ()]
-        columns["keys"] = keys if rows is None else [keys[row] for row in rows.tolist()]
+        columns = {name: rows_of(column, rows) for name, column in columns.items()}
     return replace(parts[-1], **columns)
 
 
 def gather(
-    pieces: Iterable[State | Track], order: int, dimensions: int, *, keyed: bool
-) -> list[Track]:
-    """Make tracks of the states among the pieces. There is at least one."""
-    tracks: list[Any] = []
+    pieces: Iterable[State | Track], parameters: Parameters, rows: Integers | None = None
+) -> Track:
+    """One track of all the pieces, or of these `rows` of them."""
+    shape, keyed = (
+        (parameters["model.order"], parameters["dimensions"]),
+        parameters["targets.enabled"],
+    )
+    tracks: list[Track] = []
     for is_track, group in groupby(pieces, lambda piece: isinstance(piece, Track)):
         items: list[Any] = list(group)
-        if is_track:
-            tracks += items
-            continue
-        track = track_of(items, order, dimensions)
-        tracks.append(replace(track, keys=[state.key for state in items]) if keyed else track)
-    return tracks or [replace(track_of([], order, dimensions), keys=[] if keyed else None)]
+        tracks += items if is_track else [track_of(items, *shape, keyed=keyed)]
+    return join_tracks(tracks or [track_of([], *shape, keyed=keyed)], rows)

@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 
 from rfls_ros.errors import InputError
 from rfls_ros.parameters.values import Parameters, sensors_of
-from rfls_ros.tracking.arguments import as_covariances, batch_of, rows_of, with_empty_scans
+from rfls_ros.tracking.arguments import as_batch, as_covariances, batch_of, with_empty_scans
 from rfls_ros.tracking.bulk import pieces_of
-from rfls_ros.tracking.measurements import CARTESIAN, EMPTY, GEODETIC, Batch, Measurement, made
+from rfls_ros.tracking.measurements import CARTESIAN, EMPTY, GEODETIC, NOWHERE, Batch, Measurement
 from rfls_ros.tracking.pipeline import Pipeline
 from rfls_ros.tracking.track import State, Track
 
@@ -73,8 +73,8 @@ class Tracker:
         if covariance is not None:
             covariance = as_covariances("covariance", covariance, (), self._d).ravel().tolist()
         point, kind = self._as_point(position), GEODETIC if geodetic else CARTESIAN
-        fields = stamp, point, covariance, None, "", str(key), kind, index, None, nan, -1
-        return self._pipeline.take(made(Measurement, fields))
+        row = Measurement(stamp, point, covariance, key=str(key), kind=kind, sensor=index)
+        return self._pipeline.take(row)
 
     def update_scan(
         self,
@@ -93,17 +93,12 @@ class Tracker:
             raise InputError("a scan needs targets.enabled and targets.associate: set both to true")
         stamp, index = self._stamp_and_sensor(stamp, sensor)
         if isinstance(positions, Sized) and not len(positions):
-            return self._pipeline.take(
-                Measurement(stamp, (nan,) * 3, kind=EMPTY, sensor=index, following=0)
-            )
-        batch = rows_of(None, positions, covariances, scores, self._d)
-        return [
-            state
-            for left, row in zip(reversed(range(len(batch))), batch, strict=True)
-            for state in self._pipeline.take(
-                Measurement(stamp, *row[1:7], index, None, row.score, left)
-            )
-        ]
+            empty = Measurement(stamp, NOWHERE, kind=EMPTY, sensor=index, following=0)
+            return self._pipeline.take(empty)
+        batch = as_batch(None, positions, covariances, scores, self._d)
+        batch.stamps, batch.sensors = np.full(len(batch), stamp), np.full(len(batch), index)
+        batch.following = np.arange(len(batch))[::-1]
+        return [state for row in batch for state in self._pipeline.take(row)]
 
     def latest(self, key: str = "") -> State | None:
         """The estimate at the last measurement used, without delay; None before the first."""

@@ -8,7 +8,7 @@ import pytest
 from rfls_ros.parameters.values import Parameters, sensors_of
 from rfls_ros.recordings.messages import POSITION_TYPES
 from rfls_ros.recordings.reader import open_recording
-from rfls_ros.recordings.recording import join_batches
+from rfls_ros.tracking.measurements import join_batches
 from rfls_ros.tracking.track import Track
 
 START = 1_700_000_000_123_456_789

@@ -9,7 +9,7 @@ from rfls_ros.errors import InputError
 from rfls_ros.recordings.reader import read_all
 from rfls_ros.recordings.tables import writer as table_writer
 from rfls_ros.recordings.writer import open_writer, write_measurements, write_scans
-from rfls_ros.tracking.measurements import Measurement, Scan, Transform
+from rfls_ros.tracking.measurements import Measurement, Transform, scan_of
 from test.recordings.samples import START, rosbags, track, typestore
 
 GEODETIC = np.array([[48.1, 11.5, 500.25], [np.nan] * 3, [-33.9, 151.2, np.nan]])
@@ -247,7 +247,10 @@ def test_an_mcap_of_many_chunks_has_true_indexes(tmp_path):
 
 
 def test_scans_and_transforms(tmp_path):
-    scans = [Scan(1, [Measurement(1, (1, 2, 3))] * 2, 20, "eye", 0), Scan(2, [], 30, "eyes", 0)]
+    scans = [
+        scan_of(1, [Measurement(1, (1, 2, 3))] * 2, 20, "eye", 0),
+        scan_of(2, [], 30, "eyes", 0),
+    ]
     edges = [
         Transform(3, "a", "bcde", (4, 5, 6), (0, 1, 0, 0), static, 25 + static)
         for static in (False, True)

@@ -70,3 +70,19 @@ def test_interleaved_sources(targets, sensors, seed, monkeypatch):
     assert (result.keys, result.counts) == (expected.keys, expected.counts)
     if seed % 3 == 0 and seed % 4 and 1 in (targets, sensors):
         assert len(singly) < len(rows) / 2  # or this would compare a path with itself
+
+
+@pytest.mark.parametrize("slow_rows", [0, 300])
+@pytest.mark.parametrize("variance", [1, "auto"])
+def test_a_recording_has_its_tolerance_lowered_as_its_rows_do(slow_rows, variance):
+    rows = stream(slow_rows, rate=2, noise=1)
+    rows += stream(1500, rate=100, noise=1, start=EPOCH + slow_rows * SECOND // 2)
+    parameters = {"lag": 100, "tolerance": 0.05, "measurement.variance": variance}
+    pipeline = Pipeline(Parameters(parameters), lambda _: None)
+    parts = [take_batch(pipeline, Batch.of(part)) for part in (rows[:200], rows[200:])]
+    result, expected = (
+        pipeline.label(pipeline.gather([*parts, *pipeline.flush()])),
+        track(rows, parameters),
+    )
+    assert_same(result, expected, atol=0)
+    assert result.counts == expected.counts and result.counts["tolerance_lowered"]

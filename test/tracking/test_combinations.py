@@ -56,7 +56,7 @@ def test_a_random_combination(seed):
     rng = np.random.default_rng(seed)
     parameters = settings(rng)
     pipeline, states, present = Pipeline(parameters, lambda _: None), [], []
-    pipeline.on_step = lambda key: present.append(pipeline.latest(key))
+    pipeline.outlet.on_step = lambda key: present.append(pipeline.latest(key))
     for now, edge, rows in messages(rng, parameters):
         states += [state for row in rows for state in pipeline.take(row)]
         states += pipeline.take_transforms([edge]) + pipeline.tick(now)

@@ -9,9 +9,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from rfls_ros import Parameters, Tracker
-from rfls_ros.recordings.recording import join_batches
 from rfls_ros.tracking.bulk import take_batch
-from rfls_ros.tracking.measurements import GEODETIC, NO_FIX, Batch, Measurement
+from rfls_ros.tracking.measurements import GEODETIC, NO_FIX, Batch, Measurement, join_batches
 from rfls_ros.tracking.pipeline import Pipeline
 from rfls_ros.tracking.track import join_tracks
 from test.streams import EPOCH, SECOND, assert_same, events, stream, track
@@ -127,7 +126,7 @@ def test_a_stray_first_frame_does_not_rule_for_good():
         pipeline.take(measurement._replace(received=EPOCH))
     pipeline.tick(EPOCH + 61 * SECOND)
     pipeline.take(CLEAN[2])
-    assert (pipeline.frame, pipeline.counts["wrong_frame"]) == ("map", 1)
+    assert (pipeline.frames.track, pipeline.counts["wrong_frame"]) == ("map", 1)
 
 
 def test_zero_stamps_take_the_receive_time_with_one_warning():

@@ -15,9 +15,10 @@ from rfls_ros.parameters.values import Parameters, sensors_of
 from rfls_ros.tracking.bulk import take_batch
 from rfls_ros.tracking.counters import Counters
 from rfls_ros.tracking.inputs.geodesy import LocalFrame
-from rfls_ros.tracking.measurements import Batch, Sample, Samples
+from rfls_ros.tracking.measurements import Batch
+from rfls_ros.tracking.noise import Noise
+from rfls_ros.tracking.outputs.outlet import Outlet
 from rfls_ros.tracking.pipeline import Pipeline
-from rfls_ros.tracking.stage import Stage
 from rfls_ros.tracking.targets.pace import patience_limits
 from rfls_ros.tracking.targets.runs import BulkRoster
 from rfls_ros.tracking.track import Track, gather, join_tracks
@@ -38,7 +39,7 @@ class Survey(NamedTuple):
 
     stamps: Integers
     positions: Floats
-    samples: Samples  # the same rows, with stamps that never go back
+    samples: Batch  # the same rows, with stamps that never go back
     variances: tuple[float, ...]  # those behind the samples' noise, where it is not stated
     local_frame: LocalFrame | None
     is_excerpt: bool = False
@@ -48,8 +49,9 @@ class Survey(NamedTuple):
 
     def message_variance(self) -> float | None:
         """The usual one, where messages carry usable covariances."""
-        stated = self.samples.noise[self.samples.stated, :: self.positions.shape[1] + 1]
-        return float(np.median(stated)) if len(stated) else None
+        d = self.positions.shape[1]
+        noise, stated = Noise(Parameters({"dimensions": d})).of_all(self.samples)
+        return float(np.median(noise[stated, :: d + 1])) if stated.any() else None
 
     def reversed(self) -> "Survey":
         """The same rows, with time running backwards."""
@@ -77,71 +79,40 @@ class Survey(NamedTuple):
             if is_trial and counters.counts["restart_jump"] > most:
                 raise RestlessError
 
-        roster = BulkRoster(parameters, counters, watch, strict=True)
+        outlet = Outlet(Parameters(), counters)
+        outlet.on_step = watch
+        roster = BulkRoster(parameters, counters, outlet, strict=True)
         try:
-            pieces = roster.push_many(self._samples_for(parameters)) + roster.drain()
+            pieces = [*roster.push([self._samples_for(parameters)]), *roster.drain()]
         except UnstableToleranceError as error:
             if is_trial:
                 raise
             return self.smooth(parameters.updated({"tolerance": error.suggestion}))
-        shape = parameters["model.order"], parameters["dimensions"]
-        return join_tracks(gather(pieces, *shape, keyed=False))
+        return gather(pieces, parameters)
 
-    def _samples_for(self, parameters: Parameters) -> Samples:
+    def _samples_for(self, parameters: Parameters) -> Batch:
         sensor, samples = sensors_of(parameters)[0], self.samples
-        stated = samples.stated & sensor.use_message_covariance
-        # The noise of the survey's own variances is kept, for TF may have rotated it.
-        kept = stated | (~samples.stated & (sensor.variances == self.variances))
-        noise = np.diag(sensor.variances).reshape(1, -1)
-        if kept.any():
-            noise = np.where(kept[:, None], samples.noise, noise)
-        return replace(samples, noise=noise, stated=stated)
-
-
-class _Tap(Stage):
-    """Notes the stamp and the noise of each sample, which a track does not hold."""
-
-    def __init__(self) -> None:
-        self._pieces: list[tuple[Integers, Floats, Floats]] = []
-        self._rows: list[Sample] = []
-
-    def push(self, sample: Sample) -> list[Sample]:
-        self._rows.append(sample)
-        return [sample]
-
-    def push_many(self, samples: Samples) -> list[Samples]:
-        noise = np.broadcast_to(samples.noise, (len(samples), samples.noise.shape[1]))
-        self._pieces.append((samples.stamps, noise, samples.stated))
-        return [samples]
-
-    def noise_at(self, stamps: Integers) -> tuple[Floats, Floats]:
-        """The noise of a sample with each stamp, and whether it is the message's own."""
-        rows = [([row.stamp], [row.noise], [row.stated]) for row in self._rows]
-        own, noise, stated = map(np.concatenate, zip(*self._pieces, *rows, strict=True))
-        known, first = np.unique(own, return_index=True)
-        found = first[np.searchsorted(known, stamps)]
-        return noise[found], stated[found]
+        # The survey's own variances are kept where TF has rotated them.
+        is_same = sensor.variances == self.variances
+        kept = np.where(samples.filled("assumed"), is_same, sensor.use_message_covariance)
+        return replace(samples, has_covariance=samples.filled("has_covariance") & kept)
 
 
 def survey(batch: Batch, parameters: Parameters, warn: Callable[[str], object]) -> Survey:
     """Run the tracker once, to learn which rows it takes. The tuned values do not change that."""
-    tap = _Tap()
-    pipeline = Pipeline(parameters.updated(_PLAIN), warn, strict=True, tap=tap)
+    pipeline = Pipeline(parameters.updated(_PLAIN), warn, strict=True)
     track = join_tracks([take_batch(pipeline, batch), pipeline.gather(pipeline.flush())])
     require_samples(len(track), "usable measurements")
     steps = np.diff(track.stamps, prepend=track.stamps[:1])
-    gap = (
-        patience_limits(parameters)[1] + 1
-    )  # restarts the track, as the loop that it stands for did
+    gap = patience_limits(parameters)[1] + 1  # restarts the track, as the loop did
     stamps = 1 + np.where((steps < 0) | (steps > gap), gap, steps).cumsum()
-    noise, stated = tap.noise_at(track.stamps)
-    zeros = np.zeros_like(stamps)
+    assert track.records
     return Survey(
         track.stamps,
         track.measurements[:, : parameters["dimensions"]],
-        Samples(stamps, track.measurements, noise, None, zeros, stated.astype(bool), zeros, [""]),
+        replace(track.records, stamps=stamps, received=None, frames=None, keys=None),
         sensors_of(parameters)[0].variances,
-        pipeline.local_frame,
+        pipeline.frames.local,
     )
 
 

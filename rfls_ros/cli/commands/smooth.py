@@ -23,12 +23,13 @@ from rfls_ros.cli.options import (
     values_from,
 )
 from rfls_ros.cli.summary import describe
-from rfls_ros.errors import InputError, UnstableToleranceError
+from rfls_ros.errors import InputError
 from rfls_ros.parameters.values import Parameters
 from rfls_ros.recordings.output import atomic_output
 from rfls_ros.recordings.writer import open_writer, output_format
 from rfls_ros.tracking.bulk import take_batch
 from rfls_ros.tracking.counters import summary
+from rfls_ros.tracking.measurements import Batch
 from rfls_ros.tracking.pipeline import Pipeline
 
 
@@ -65,27 +66,20 @@ def run(arguments: argparse.Namespace) -> None:
     given = values_from(arguments)
     parameters = Parameters(given)
     output_format(arguments.output)
-    try:
-        _smooth(arguments, parameters, strict=True)
-    except UnstableToleranceError:
-        if "tolerance" in given:
-            raise
-        _smooth(arguments, parameters, strict=False)  # which lowers it, as the node does
-
-
-def _smooth(arguments: argparse.Namespace, parameters: Parameters, *, strict: bool) -> None:
     plausibility, plot = Plausibility(), None
     if arguments.plot:
         from rfls_ros.cli.plots.track import TrackPlot
 
         plot = TrackPlot(arguments.plot, arguments.output)
     tap = plot.detections if plot and parameters["targets.associate"] else None
-    pipeline = Pipeline(parameters, warnings.warn, strict=strict, tap=tap)
-    comparison = _comparison(arguments, pipeline)
+    recorded_truth = read_truth(arguments)
     with ExitStack() as stack:
         recording = stack.enter_context(open_input(arguments, parameters))
-        if recording.key_column:
-            pipeline.name_key_source(recording.key_column)
+        strict = "tolerance" in given  # the default is lowered, as in the node
+        pipeline = Pipeline(
+            parameters, warnings.warn, strict=strict, tap=tap, key_source=recording.key_column
+        )
+        comparison = _comparison(recorded_truth, pipeline, arguments.match_distance)
         guarded = {"force": arguments.force, "inputs": files_read(arguments, recording)}
         picture = stack.enter_context(atomic_output(arguments.plot, **guarded)) if plot else None
         writer = stack.enter_context(
@@ -121,12 +115,12 @@ def _smooth(arguments: argparse.Namespace, parameters: Parameters, *, strict: bo
 
 
 def _comparison(
-    arguments: argparse.Namespace, pipeline: Pipeline
+    truth: Batch | None, pipeline: Pipeline, match_distance: float
 ) -> Comparison | IdentityComparison | None:
-    if (truth := read_truth(arguments)) is None:
+    if truth is None:
         return None
     if pipeline.parameters["targets.associate"]:
-        return IdentityComparison(truth, pipeline, arguments.match_distance)
+        return IdentityComparison(truth, pipeline, match_distance)
     return Comparison(truth, pipeline)
 
 

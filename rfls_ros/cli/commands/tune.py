@@ -27,7 +27,7 @@ from rfls_ros.parameters.file import format_parameter_file, literal, stand_in_co
 from rfls_ros.parameters.kinds import AUTO
 from rfls_ros.parameters.values import Parameters, learnt_names
 from rfls_ros.recordings.output import atomic_output
-from rfls_ros.recordings.recording import join_batches
+from rfls_ros.tracking.measurements import join_batches
 
 _CHOICES = (
     "model.maneuver_variance",

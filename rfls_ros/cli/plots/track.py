@@ -10,8 +10,8 @@ from rfls_ros.analysis.plausibility import Thinned
 from rfls_ros.cli.plots.common import breaks_in, check_plot_path
 from rfls_ros.estimation.arrays import Floats
 from rfls_ros.tracking.kernel.outliers import OUTLIER_WEIGHT
-from rfls_ros.tracking.measurements import Scan
-from rfls_ros.tracking.stage import Stage
+from rfls_ros.tracking.measurements import Measurement
+from rfls_ros.tracking.stage import Filter
 from rfls_ros.tracking.track import Track
 
 _MAX_ROWS, _MAX_NAMES = 40_000, 100
@@ -22,16 +22,16 @@ def _colour(target: int) -> str:
     return f"C{(0, 1, 2, 4, 5, 6, 8, 9)[target % 8]}"  # not the measurements' grey or red
 
 
-class Detections(Stage):
+class Detections(Filter):
     """Notes where each scan's detections are, clutter included, as they pass."""
 
     def __init__(self) -> None:
         self.rows = Thinned(_MAX_ROWS)
 
-    def push(self, scan: Scan) -> list[Scan]:
-        if len(scan.detections):
-            self.rows.add({"xy": np.array([sample.position[:2] for sample in scan.detections])})
-        return [scan]
+    def take(self, row: Measurement) -> list[Measurement]:
+        if len(row.detections):
+            self.rows.add({"xy": np.array([one.position[:2] for one in row.detections])})
+        return [row]
 
 
 class TrackPlot:

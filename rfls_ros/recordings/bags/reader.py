@@ -17,8 +17,8 @@ from rfls_ros.recordings.bags.streams import merged, regrouped, with_transforms
 from rfls_ros.recordings.bags.topics import TF, Topics, choose_frame
 from rfls_ros.recordings.messages import KNOWN_TYPES, short_name
 from rfls_ros.recordings.messages.known import full_name
-from rfls_ros.recordings.recording import ChoiceError, join_batches
-from rfls_ros.tracking.measurements import Batch
+from rfls_ros.recordings.recording import ChoiceError
+from rfls_ros.tracking.measurements import Batch, join_batches
 
 _PLAIN = sensors_of(Parameters())[0]
 _ALL_FRAMES = _PLAIN._replace(child_frame="*")

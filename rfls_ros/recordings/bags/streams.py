@@ -8,8 +8,8 @@ import numpy as np
 
 from rfls_ros.estimation.arrays import Integers
 from rfls_ros.recordings.messages.stamps import BAD_STAMP
-from rfls_ros.recordings.recording import BATCH_ROWS, join_batches, take_rows
-from rfls_ros.tracking.measurements import Batch, Transform
+from rfls_ros.recordings.recording import BATCH_ROWS
+from rfls_ros.tracking.measurements import Batch, Transform, join_batches
 
 _HISTORY = 10 * 10**9  # nanoseconds that a TF buffer keeps
 _MAX_HISTORY = 200_000  # edges
@@ -118,7 +118,7 @@ def _transforms(edges: Batch, children: set[str], with_static: bool) -> list[Tra
         Transform(
             e.stamp, e.frame, e.key, e.position, e.orientation or (), e.sensor > 0, e.received
         )
-        for e in take_rows(edges, np.flatnonzero(rows))
+        for e in edges[np.flatnonzero(rows)]
     ]
 
 
@@ -134,7 +134,7 @@ def _take_earliest(waiting: dict[int, Batch]) -> Batch:
             waiting[sensor] = waiting[sensor][due:]
     if len(parts) == 1:
         return parts[0]
-    return take_rows(join_batches(parts), np.argsort(np.concatenate(times), kind="stable"))
+    return join_batches(parts)[np.argsort(np.concatenate(times), kind="stable")]
 
 
 def _clock(batch: Batch) -> Integers:

@@ -14,9 +14,9 @@ from rfls_ros.recordings.messages.fields import (
     is_numbers,
     position_advice,
 )
-from rfls_ros.recordings.messages.known import NOWHERE, empty_list, position_block, xyzw
+from rfls_ros.recordings.messages.known import empty_list, position_block, xyzw
 from rfls_ros.recordings.messages.stamps import stamp_of
-from rfls_ros.tracking.measurements import CARTESIAN, GEODETIC, NO_FIX, Measurement
+from rfls_ros.tracking.measurements import CARTESIAN, GEODETIC, NO_FIX, NOWHERE, Measurement
 
 _WRAPPERS = ("position", "translation", "point", "pose", "transform", "center")
 

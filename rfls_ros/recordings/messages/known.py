@@ -14,6 +14,7 @@ from rfls_ros.tracking.measurements import (
     EMPTY,
     GEODETIC,
     NO_FIX,
+    NOWHERE,
     Measurement,
 )
 
@@ -32,7 +33,6 @@ KNOWN_TYPES = POSITION_TYPES | {
     "Detection3DArray": "vision_msgs/msg/Detection3DArray",
     "TFMessage": "tf2_msgs/msg/TFMessage",
 }
-NOWHERE = (nan, nan, nan)
 
 Extractor = Callable[[Any, int], list[Measurement]]  # of a message and the time of its arrival
 

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from rfls_ros.tracking.inputs.axes import Axes, on_axes
 from rfls_ros.tracking.measurements import Batch
 
 
@@ -22,19 +21,3 @@ def from_earth_centred(batch: Batch) -> Batch:
     rotations = np.array(turned).T
     covariances = rotations @ batch.covariances @ rotations.transpose(0, 2, 1)
     return replace(batch, positions=positions, covariances=covariances)
-
-
-def from_axes(batch: Batch, axes: Axes) -> Batch:
-    covariances, turns = batch.covariances, batch.orientations
-    position, covariance, turn = on_axes(
-        axes,
-        batch.positions.T,
-        None if covariances is None else covariances.reshape(-1, 9).T,
-        None if turns is None else turns.T,
-    )
-    return replace(
-        batch,
-        positions=np.column_stack(position),
-        covariances=covariance and np.column_stack(covariance).reshape(-1, 3, 3),
-        orientations=turn and np.column_stack(turn),
-    )

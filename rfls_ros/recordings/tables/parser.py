@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rfls_ros.estimation.arrays import Floats
-from rfls_ros.recordings.recording import take_rows
 from rfls_ros.recordings.tables.clock import ClockReader
 from rfls_ros.recordings.tables.extras import Extras
 from rfls_ros.recordings.tables.formats import Format
@@ -117,7 +116,7 @@ class SourceParser:
         if not faults:
             return Parsed(batch, [number for number, _ in rows], "")
         good = [row for row in range(len(rows)) if row not in faults]
-        batch = take_rows(batch, np.array(good, np.int64), len(faults))
+        batch = replace(batch[np.array(good, np.int64)], unreadable=len(faults))
         fault = self._fault(rows[min(faults)], faults[min(faults)])
         return Parsed(batch, [rows[row][0] for row in good], fault)
 

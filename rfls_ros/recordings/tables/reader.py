@@ -11,8 +11,8 @@ import numpy as np
 
 from rfls_ros.errors import InputError
 from rfls_ros.parameters.values import Parameters, sensors_of
-from rfls_ros.recordings.recording import BATCH_ROWS, join_batches, take_rows
-from rfls_ros.recordings.tables.coordinates import from_axes, from_earth_centred
+from rfls_ros.recordings.recording import BATCH_ROWS
+from rfls_ros.recordings.tables.coordinates import from_earth_centred
 from rfls_ros.recordings.tables.formats import open_table
 from rfls_ros.recordings.tables.numbers import AmbiguousNumberError
 from rfls_ros.recordings.tables.parser import Parsed, SourceParser
@@ -20,8 +20,8 @@ from rfls_ros.recordings.tables.sources import Source, choose_sources
 from rfls_ros.recordings.tables.stamps import TIME_UNITS
 from rfls_ros.recordings.tables.table import Log, Row, TableOptions
 from rfls_ros.text_file import TextFile
-from rfls_ros.tracking.inputs.axes import OUR_AXES
-from rfls_ros.tracking.measurements import Batch
+from rfls_ros.tracking.inputs.axes import OUR_AXES, from_axes
+from rfls_ros.tracking.measurements import Batch, join_batches
 
 _BATCH_CELLS = 400_000
 _SAMPLE_ROWS = 1000
@@ -142,7 +142,7 @@ class TableRecording:
         )
         place = {number: index for index, (number, _) in enumerate(rows)}
         order = np.argsort([place[line] for part in parsed for line in part.lines], kind="stable")
-        return take_rows(joined, order, joined.unreadable), faults
+        return replace(joined[order], unreadable=joined.unreadable), faults
 
     def _converted(self, parser: SourceParser, rows: list[Row]) -> Parsed:
         parsed = parser.parse(self._own(rows, parser.source))

@@ -86,5 +86,5 @@ def covariance_columns(
         matrices[:, place] = metres**2 * values * (abs(values) if entry.is_root else 1)
     matrices[:, 8] = np.where(np.isnan(matrices[:, 8]), matrices[:, 0], matrices[:, 8])
     given = ~np.isnan(matrices[:, 0])
-    mixed = {} if given.all() else {"has_covariance": given.tolist()}
+    mixed = {} if given.all() else {"has_covariance": given}
     return {"covariances": matrices.reshape(-1, 3, 3), **mixed} if given.any() else {}

@@ -31,14 +31,15 @@ class CsvWriter:
         axes = "xyz"[:dimensions]
         prefixes = (*("", "v", "a")[:order], "std_", "std_v")
         self._names = ["stamp", *(prefix + axis for prefix in prefixes for axis in axes), "weight"]
-        self._started = self._geodetic = self._keyed = self._oriented = False
+        self._started = self._geodetic = self._keyed = False
+        self._last: list[tuple[str, ...]] = []
 
     def write(self, track: Track) -> None:
         if not len(track):
             return
         if not self._started:
             self._geodetic, self._keyed = track.geodetic is not None, track.keys is not None
-            self._oriented = track.orientations is not None
+            self._last = list(_last_columns(track))
             self.finish()
         order = track.order
         deviations = np.sqrt(np.diagonal(track.covariances, axis1=1, axis2=2))
@@ -48,16 +49,26 @@ class CsvWriter:
             absent = np.full((len(track), 3), np.nan)
             columns.append(absent if track.geodetic is None else track.geodetic)
         keys = (track.keys or [""] * len(track)) if self._keyed else None
-        turns = poses_of(track.positions, track.orientations)[:, 3:] if self._oriented else None
-        self._stream.write(csv_rows(track.stamps, np.column_stack(columns), keys, turns))
+        found = _last_columns(track)
+        last = [found.get(names, np.full((len(track), len(names)), np.nan)) for names in self._last]
+        numbers = np.column_stack(last) if last else None
+        self._stream.write(csv_rows(track.stamps, np.column_stack(columns), keys, numbers))
 
     def finish(self) -> None:
         """Write the header, unless it is there already."""
         if not self._started:
             names = self._names + ["latitude", "longitude", "altitude"] * self._geodetic
-            names += ["target"] * self._keyed + ["qx", "qy", "qz", "qw"] * self._oriented
+            names += ["target"] * self._keyed + [name for group in self._last for name in group]
             self._stream.write(",".join(names).encode() + b"\n")
             self._started = True
+
+
+def _last_columns(track: Track) -> dict[tuple[str, ...], Floats]:
+    """The optional numbers after the target's name, by their names in the header."""
+    columns: dict[tuple[str, ...], Floats] = {}
+    if track.orientations is not None:
+        columns["qx", "qy", "qz", "qw"] = poses_of(track.positions, track.orientations)[:, 3:]
+    return columns
 
 
 class TumWriter:

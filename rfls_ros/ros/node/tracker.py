@@ -96,7 +96,7 @@ class TrackerNode(LeanNode):
             self.get_logger().info("the publisher of /clock has gone, so the input has ended")
             self._flush()
             feed.clock.fall_back()
-        if (origin := self._pipeline.local_frame) is not self._origin:
+        if (origin := self._pipeline.frames.local) is not self._origin:
             self._origin = origin
             self.get_logger().info(f"GPS origin: {origin or 'the next fix'}")
 
@@ -132,7 +132,7 @@ class TrackerNode(LeanNode):
     def _apply(self, new: Parameters) -> None:
         pipeline, old = self._pipeline, self._pipeline.parameters
         restarts = is_structural(old, new)
-        self._check(new, "" if restarts else pipeline.frame)
+        self._check(new, "" if restarts else pipeline.frames.track)
         check_engine(new)
         if restarts:
             self._flush()

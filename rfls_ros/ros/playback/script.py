@@ -1,5 +1,6 @@
 """What to publish for a recording, so that the node reads what `rfls smooth` would."""
 
+import sys
 import warnings
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -13,8 +14,8 @@ from rfls_ros.ros.messages import MAX_HEADER_STAMP, message_class
 from rfls_ros.ros.playback.filling import copy_fields, fill_list, fill_measurement
 from rfls_ros.tracking.counters import Counters
 from rfls_ros.tracking.inputs.lists import Scans
-from rfls_ros.tracking.inputs.zero_stamps import ZeroStamps
-from rfls_ros.tracking.measurements import EMPTY, Measurement, Scan
+from rfls_ros.tracking.inputs.stamps import Stamps
+from rfls_ros.tracking.measurements import EMPTY, SCAN, Measurement, scan_of
 
 _TF, _LISTS = "TFMessage", ("PoseArray", "Detection3DArray")
 _WITH_HEADER = {"Point": "PointStamped", "Pose": "PoseStamped"}  # to carry the bag time
@@ -68,11 +69,11 @@ class Script:
 
     def __iter__(self) -> Iterator[Cue]:
         """A zero stamp becomes the bag time, as offline; the node would take the playback's."""
-        source, zero_stamps = self._recording, ZeroStamps(self._counters)
+        source, stamps = self._recording, Stamps(self._counters, [0] * len(self.types), sys.maxsize)
         for scan in self._of_bag(source) if isinstance(source, BagRecording) else self._of_table():
-            for stamped in zero_stamps.push(scan):
+            for stamped in stamps.take(scan):
                 yield from self._cue(stamped)
-        for stamped in zero_stamps.drain():
+        for stamped in stamps.drain():
             yield from self._cue(stamped)
 
     def _choose_table_types(self, keyed: bool) -> None:
@@ -90,15 +91,15 @@ class Script:
                     "lost: use rfls smooth for the GPS fixes of several targets"
                 )
 
-    def _of_table(self) -> Iterator[Scan]:
+    def _of_table(self) -> Iterator[Measurement]:
         scans = Scans(self._counters)
         for batch in self._recording.batches():
             self.skipped += batch.unreadable
             for row in batch:
-                yield from scans.push(row) if self._associates else [_scan_of([row])]
+                yield from scans.take(row) if self._associates else [_scan_of([row])]
         yield from scans.drain()
 
-    def _of_bag(self, bag: BagRecording) -> Iterator[Scan]:
+    def _of_bag(self, bag: BagRecording) -> Iterator[Measurement]:
         """The one `detection` of a message that is copied whole is that message."""
         extractors = [
             None if kind == _TF else extractor(full, sensor, index)
@@ -111,7 +112,7 @@ class Script:
             if message is None:
                 self.skipped += 1
             elif (extract := extractors[source]) is None:
-                yield Scan(received, [message], received, "", source)
+                yield scan_of(received, [message], received, "", source)
             else:
                 try:
                     scan = _scan_of(extract(message, received))
@@ -127,8 +128,13 @@ class Script:
                 unchecked.discard(source)
                 yield scan._replace(detections=[message]) if self._is_whole[source] else scan
 
-    def _cue(self, scan: Scan) -> Iterator[Cue]:
-        stamp, rows, received, frame, channel, _ = scan
+    def _cue(self, scan: Measurement) -> Iterator[Cue]:
+        stamp, rows, received, channel = (
+            scan.stamp,
+            list(scan.detections),
+            scan.received,
+            scan.sensor,
+        )
         kind, is_edges = self.classes[channel], channel >= len(self._sensors)
         if not _fits_header(stamp):
             self.skipped += 1
@@ -136,7 +142,9 @@ class Script:
             copy_fields(message := kind(), rows[0], 0 if is_edges else stamp)
             yield Cue(channel, message, stamp, received)
         elif self.types[channel] in _LISTS:
-            fill_list(message := kind(), stamp, frame, [r for r in rows if _fits_header(r.stamp)])
+            fill_list(
+                message := kind(), stamp, scan.frame, [r for r in rows if _fits_header(r.stamp)]
+            )
             yield Cue(channel, message, stamp, received)
         else:
             for row in rows:
@@ -148,10 +156,10 @@ def _fits_header(stamp: int) -> bool:
     return -MAX_HEADER_STAMP <= stamp < MAX_HEADER_STAMP
 
 
-def _scan_of(rows: list[Measurement]) -> Scan:
+def _scan_of(rows: list[Measurement]) -> Measurement:
     first = rows[0]
     filled = [row for row in rows if row.kind != EMPTY]
-    return Scan(first.stamp, filled, first.received, first.frame, first.sensor, first.key)
+    return first._replace(kind=SCAN, detections=filled)
 
 
 def _field_path(sensor: Sensor) -> str:

@@ -4,43 +4,46 @@ from collections import defaultdict
 
 import numpy as np
 
+from rfls_ros.estimation.arrays import Flags
 from rfls_ros.parameters.values import Parameters, sensors_of
 from rfls_ros.tracking.counters import Counters
-from rfls_ros.tracking.measurements import Sample, Samples
-from rfls_ros.tracking.stage import Stage
+from rfls_ros.tracking.measurements import Batch, Measurement
+from rfls_ros.tracking.noise import Noise
+from rfls_ros.tracking.stage import Filter
 
 _PAIRS = 30  # of successive samples from two sensors, in one comparison
 _SCATTERS, _DEVIATIONS = 10, 3  # by which an offset must exceed the seen and the stated errors
 
 
-class Agreement(Stage):
+class Agreement(Filter):
     """Warns once of each two sensors with a steady offset between them. It changes no sample."""
 
     def __init__(self, parameters: Parameters, counters: Counters) -> None:
         self._counters, self._d = counters, parameters["dimensions"]
-        self._last: Sample | None = None
-        self._pairs: dict[tuple[int, int], list[tuple[Sample, Sample]]] = defaultdict(list)
+        self._last: Measurement | None = None
+        self._pairs: dict[tuple[int, int], list[tuple[Measurement, Measurement]]] = defaultdict(
+            list
+        )
         self._warned: set[tuple[int, int]] = set()
         self.configure(parameters)
 
     def configure(self, parameters: Parameters) -> None:
-        self._sensors = sensors_of(parameters)
+        self._sensors, self._noise = sensors_of(parameters), Noise(parameters)
 
-    def push(self, sample: Sample) -> list[Sample]:
-        last, self._last = self._last, sample
-        if last and last.sensor != sample.sensor:
-            self._note(last, sample)
-        return [sample]
+    def take(self, row: Measurement) -> list[Measurement]:
+        last, self._last = self._last, row
+        if last and last.sensor != row.sensor:
+            self._note(last, row)
+        return [row]
 
-    def push_many(self, samples: Samples) -> list[Samples]:
+    def screen(self, batch: Batch) -> tuple[Batch, Flags]:
         """The last few changes of sensor are enough to go by."""
-        rows = np.flatnonzero(np.diff(samples.sensors))[-4 * _PAIRS :]
-        for pair in zip(samples[rows], samples[rows + 1], strict=True):
-            self._note(*pair)
-        self._last = None
-        return [samples]
+        changes = np.flatnonzero(np.diff(batch.filled("sensors")))[-4 * _PAIRS :]
+        self._last, doubtful = None, np.zeros(len(batch), bool)
+        doubtful[changes] = doubtful[changes + 1] = True
+        return batch, doubtful
 
-    def _note(self, one: Sample, other: Sample) -> None:
+    def _note(self, one: Measurement, other: Measurement) -> None:
         one, other = (one, other) if one.sensor < other.sensor else (other, one)
         pairs = self._pairs[which := (one.sensor, other.sensor)]
         pairs.append((one, other))
@@ -62,7 +65,7 @@ class Agreement(Stage):
                 "noise, so the track cannot suit both: check their frames, axes and time offsets"
             )
 
-    def _variance(self, sample: Sample) -> float:
-        sensor = self._sensors[sample.sensor]
-        known = sample.stated or not sensor.learns_variance
-        return known * sum(sample.noise[:: self._d + 1]) + sum(sensor.drift_variances)
+    def _variance(self, sample: Measurement) -> float:
+        sensor, (noise, stated) = self._sensors[sample.sensor], self._noise.of(sample)
+        known = stated or not sensor.learns_variance
+        return known * sum(noise[:: self._d + 1]) + sum(sensor.drift_variances)

@@ -1,9 +1,16 @@
-"""From a source's axes to ours. Each function takes numbers, or arrays in place of each number."""
+"""From a source's axes to ours."""
 
+from dataclasses import replace
 from math import prod, sqrt
 from typing import Any
 
+import numpy as np
+
+from rfls_ros.estimation.arrays import Flags
+from rfls_ros.parameters.values import Parameters, sensors_of
 from rfls_ros.tracking.inputs.transforms.rotations import multiply
+from rfls_ros.tracking.measurements import CARTESIAN, Batch, Measurement
+from rfls_ros.tracking.stage import Filter
 
 Axes = tuple[tuple[int, int], ...]  # for our x, y and z: the source's axis, and its sign
 
@@ -14,8 +21,38 @@ _HALF = sqrt(0.5)
 _YAWS = {(1, 1): (0, 0, _HALF, _HALF), (1, -1): (0, 0, -_HALF, _HALF), (0, -1): (0, 0, 1, 0)}
 
 
-def on_axes(axes: Axes, position: Any, covariance: Any, turn: Any) -> tuple[Any, Any, Any]:
-    """The covariance is nine numbers or None, and the orientation a quaternion or None."""
+class OurAxes(Filter):
+    def __init__(self, parameters: Parameters) -> None:
+        sensors = enumerate(sensors_of(parameters))
+        self.axes = {index: sensor.axes for index, sensor in sensors if sensor.axes != OUR_AXES}
+
+    def take(self, row: Measurement) -> list[Measurement]:
+        if row.kind != CARTESIAN or not (axes := self.axes.get(row.sensor)):
+            return [row]
+        position, covariance, turn = _on_axes(axes, row.position, row.covariance, row.orientation)
+        return [row._replace(position=position, covariance=covariance, orientation=turn)]
+
+    def screen(self, batch: Batch) -> tuple[Batch, Flags]:
+        for sensor, axes in self.axes.items():
+            own = (batch.filled("kinds") == CARTESIAN) & (batch.filled("sensors") == sensor)
+            batch = from_axes(batch, axes, own)
+        return batch, np.zeros(len(batch), bool)
+
+
+def from_axes(batch: Batch, axes: Axes, rows: Flags | slice = slice(None)) -> Batch:
+    """With these rows on our axes."""
+    names = "positions", "covariances", "orientations"
+    columns = {name: c.astype(float) for name in names if (c := getattr(batch, name)) is not None}
+    flat = {name: c.reshape(-1, prod(c.shape[1:])) for name, c in columns.items()}
+    turned = _on_axes(axes, *(flat[name][rows].T if name in flat else None for name in names))
+    for name, numbers in zip(names, turned, strict=True):
+        if name in flat:
+            flat[name][rows] = np.column_stack(numbers)
+    return replace(batch, **{name: c.reshape(columns[name].shape) for name, c in flat.items()})
+
+
+def _on_axes(axes: Axes, position: Any, covariance: Any, turn: Any) -> tuple[Any, Any, Any]:
+    """Of numbers, or arrays in place of each number. The last two may be None."""
     if covariance is not None:
         covariance = [s * t * covariance[3 * i + j] for i, s in axes for j, t in axes]
     if turn is not None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from rfls_ros.errors import UnstableToleranceError
 from rfls_ros.estimation.arrays import Floats
-from rfls_ros.parameters.values import Parameters, learnt_names
+from rfls_ros.parameters.values import Parameters, learnt_names, sensors_of
 from rfls_ros.tracking.counters import Counters
 from rfls_ros.tracking.kernel.checks import Check, check_of
 from rfls_ros.tracking.kernel.stability import LADDER, Conditions, Recursion, surely_settles
@@ -30,6 +30,7 @@ class Guard:
     def __init__(self, parameters: Parameters, counters: Counters, *, strict: bool) -> None:
         self._counters, self._strict = counters, strict
         self._order, self._d = parameters["model.order"], parameters["dimensions"]
+        self._parameters = parameters
         self._recursion: Recursion | None = None
         self._conditions: Conditions | None = None  # the last that were checked
         self._recovering = 0  # samples for which the real covariance may still be too large
@@ -37,6 +38,8 @@ class Guard:
         self.configure(parameters)
 
     def configure(self, parameters: Parameters) -> None:
+        if sensors_of(parameters) != sensors_of(self._parameters):
+            self._recovering = max(self._recovering, parameters["lag"])  # from the old variance
         self._parameters, recursion = parameters, Recursion.of(parameters)
         if recursion == self._recursion:
             return

@@ -1,1 +1,1 @@
-"""What is added to the estimates: an orientation, and a prediction."""
+"""The estimates' way out, and what is added to them: an orientation, and a prediction."""

@@ -5,12 +5,12 @@ from itertools import islice
 from statistics import median_low
 from typing import Any
 
-from rfls_ros.tracking.targets.target import Target
+from rfls_ros.tracking.life import Life
 
 _MAX_TARGETS = 25  # the oldest, which have learnt the most
 
 
-def typical_values(targets: Iterable[Target]) -> dict[str, Any]:
+def typical_values(targets: Iterable[Life]) -> dict[str, Any]:
     """Each parameter's median, axis by axis and to three digits."""
     found: dict[str, list[Any]] = {}
     for target in islice(targets, _MAX_TARGETS):

@@ -6,12 +6,11 @@ import numpy as np
 
 from rfls_ros.parameters.values import Parameters, maneuver_variance
 from rfls_ros.tracking.kernel.singer import discretize
-from rfls_ros.tracking.outputs.orientation import oriented
-from rfls_ros.tracking.targets.target import Target
+from rfls_ros.tracking.life import Life
 from rfls_ros.tracking.track import State
 
 
-def predicted(state: State, target: Target, stamp: int, parameters: Parameters) -> State | None:
+def predicted(state: State, target: Life, stamp: int, parameters: Parameters) -> State | None:
     """None beyond `outputs.max_prediction`.
 
     A state from a clock that runs slightly ahead is carried back, with no noise added.
@@ -29,4 +28,5 @@ def predicted(state: State, target: Target, stamp: int, parameters: Parameters) 
         move[block, block], noise[block, block] = A, Q
     covariance = move @ state.covariance @ move.T + noise
     moved = state._replace(stamp=stamp, mean=move @ state.mean, covariance=covariance)
-    return oriented(moved, state.orientation) if state.orientation else moved
+    vars(moved).update(vars(state))  # its orientation and its record
+    return moved

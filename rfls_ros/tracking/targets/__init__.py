@@ -1,1 +1,1 @@
-"""Whose a measurement is, and each target's timeline and restarts."""
+"""Whose a measurement is, and each target's timeline."""

@@ -4,11 +4,14 @@ from collections import defaultdict, deque
 from functools import partial
 from itertools import pairwise
 
+import numpy as np
+
+from rfls_ros.estimation.arrays import Integers
 from rfls_ros.parameters.kinds import AUTO
 from rfls_ros.parameters.values import Parameters, wait_limits
 from rfls_ros.tracking.counters import Counters
 
-REMEMBERED = 33  # stamps of each sensor: enough to span two bursts of a sensor that sends in bursts
+_REMEMBERED = 33  # stamps of each sensor: enough to span two pauses between bursts
 _INTERVALS = 5  # long intervals that make a silence; random arrivals exceed that once in 10,000
 _FEW = 4  # fewer intervals than this may all be short by chance, so the allowance is wider
 _ENOUGH = 8  # intervals, from which on the longest is taken for a dropout and left out
@@ -25,7 +28,7 @@ class Pace:
 
     def __init__(self, parameters: Parameters, counters: Counters) -> None:
         self._counters = counters
-        self._stamps: dict[int, deque[int]] = defaultdict(partial(deque, maxlen=REMEMBERED))
+        self._stamps: dict[int, deque[int]] = defaultdict(partial(deque, maxlen=_REMEMBERED))
         self._newest = 0
         self.configure(parameters)
 
@@ -38,6 +41,11 @@ class Pace:
         stamps = self._stamps[sensor]
         if not stamps or stamps[-1] != stamp:
             stamps.append(stamp)
+
+    def note_all(self, sensors: Integers, stamps: Integers) -> None:
+        """Of rising stamps, which `note` must follow."""
+        for sensor in np.flatnonzero(np.bincount(sensors)).tolist():
+            self._stamps[sensor].extend(stamps[sensors == sensor][-_REMEMBERED:].tolist())
 
     def needed(self) -> int | None:
         """The patience for the slowest sensor that still sends; None before any second stamp."""

@@ -1,39 +1,30 @@
 """The targets by their keys: making them, and ending those that have gone silent."""
 
 from collections import deque
-from collections.abc import Callable
 
 from rfls_ros.parameters.kinds import FIRST
 from rfls_ros.parameters.values import Parameters
 from rfls_ros.tracking.counters import Counters
-from rfls_ros.tracking.measurements import Sample
+from rfls_ros.tracking.measurements import Measurement
+from rfls_ros.tracking.outputs.outlet import Outlet
 from rfls_ros.tracking.stage import Stage
 from rfls_ros.tracking.targets.pace import Pace, patience_limits
 from rfls_ros.tracking.targets.target import Target
-from rfls_ros.tracking.track import State
+from rfls_ros.tracking.track import State, Track
 
 _MAX_ENDED = 10_000  # targets whose pace is remembered, in case they return
 
 
-class Roster(Stage):
-    """Without `targets.enabled` there is one target, whose key is empty.
-
-    `on_step` is told the key of each target that has just taken a sample.
-    """
+class Roster(Stage[State, Track]):
+    """Without `targets.enabled` there is one target, whose key is empty."""
 
     def __init__(
-        self,
-        parameters: Parameters,
-        counters: Counters,
-        on_step: Callable[[str], None],
-        *,
-        strict: bool,
+        self, parameters: Parameters, counters: Counters, outlet: Outlet, *, strict: bool
     ) -> None:
         self.targets: dict[str, Target] = {}
-        self._counters, self._on_step, self._strict = counters, on_step, strict
+        self._counters, self._outlet, self._strict = counters, outlet, strict
         self._keyed = parameters["targets.enabled"]
         self._seen: dict[str, int] = {}  # when each last took a sample
-        self._paces: dict[str, Pace] = {}  # of the targets
         self._ended: dict[str, Pace] = {}  # of the last ones that have timed out
         self._slowest: int | None = None  # the longest patience that a target has lately needed
         self._recent: deque[int] = deque(maxlen=3)
@@ -48,37 +39,33 @@ class Roster(Stage):
     def configure(self, parameters: Parameters) -> None:
         self._parameters = parameters
         self._patience, self._most = patience_limits(parameters)
-        for pace in (*self._paces.values(), *self._ended.values()):
+        for pace in (*(target.pace for target in self.targets.values()), *self._ended.values()):
             pace.configure(parameters)
         for target in self.targets.values():
             target.configure(parameters)
 
-    def push(self, sample: Sample) -> list[State]:
+    def take(self, row: Measurement) -> list[State]:
         if not self._keyed:
-            self._now = sample.received or 0
-            return (self.targets.get("") or self._add("")).push(sample)
-        self._now = self._clock(sample)
+            self._now = row.received or 0
+            return (self.targets.get("") or self._add("")).push(row)
+        self._now = self._clock(row)
         due = abs(self._now - self._expired_at) > self._patience // 10
         states = self.release(self._now) if due else []
-        key = sample.key.lstrip("/")
+        key = row.key.lstrip("/")
         if target := self.targets.get(key):
-            return states + target.push(sample)
+            return states + target.push(row)
         if len(self.targets) >= (limit := self._parameters["targets.max_count"]):
             self._counters.report("too_many_targets", f"{key!r:.80}; the limit is {limit}")
             return states
-        return states + self._add(key).push(sample)
-
-    def shift_clock(self, delta: int) -> None:
-        self._seen = {key: seen + delta for key, seen in self._seen.items()}
-        self._now, self._expired_at = self._now + delta, self._expired_at + delta
+        return states + self._add(key).push(row)
 
     def release(self, now: int) -> list[State]:
         self._expired_at = now
         states = []
         for key in self._silent(now):
             states += self.targets[key].flush()
-            del self.targets[key], self._seen[key]
-            self._ended[key] = self._paces.pop(key)
+            self._ended[key] = self.targets.pop(key).pace
+            del self._seen[key]
             if len(self._ended) > _MAX_ENDED:
                 del self._ended[next(iter(self._ended))]
             self._has_expired = True
@@ -94,34 +81,38 @@ class Roster(Stage):
         silent = [key for key, seen in self._seen.items() if abs(now - seen) > self._patience]
         if not silent or self._patience == self._most:
             return silent
-        needs = {key: pace.needed() for key, pace in self._paces.items()}
+        needs = {key: target.pace.needed() for key, target in self.targets.items()}
         self._slowest = max(filter(None, needs.values()), default=self._slowest)
         is_full = self._keyed and len(self.targets) >= self._parameters["targets.max_count"]
         unknown = self._patience if is_full else self._slowest or self._most
         return [key for key in silent if abs(now - self._seen[key]) > (needs[key] or unknown)]
 
-    def discard(self) -> None:
-        self.targets, self._seen, self._paces = {}, {}, {}
+    def discard(self, cause: str) -> None:
+        """Forget all tracks, and count what was pending under this cause."""
+        self._counters.report(cause, count=self.pending)
+        self.targets, self._seen = {}, {}
 
     def drain(self) -> list[State]:
         return [state for target in self.targets.values() for state in target.flush()]
 
-    def _clock(self, sample: Sample) -> int:
+    def _clock(self, row: Measurement) -> int:
         """Receive time; without it the median of three stamps, which one glitch cannot move."""
-        if sample.received is not None:
-            return sample.received
-        self._recent.append(sample.stamp)
+        if row.received is not None:
+            return row.received
+        self._recent.append(row.stamp)
         return sorted(self._recent)[(len(self._recent) - 1) // 2]
 
     def _add(self, key: str) -> Target:
         parameters, counters = self._parameters, self._counters
         pace = self._ended.pop(key) if key in self._ended else Pace(parameters, counters)
-        target = Target(parameters, counters, key, self._stepped, pace, strict=self._strict)
+        target = Target(
+            parameters, counters, key, pace, self._outlet, self._stepped, strict=self._strict
+        )
         if self._has_expired:  # as after a gap, the configured prior is stale
             target.prior_position = FIRST
-        self.targets[key], self._seen[key], self._paces[key] = target, self._now, pace
+        self.targets[key], self._seen[key] = target, self._now
         return target
 
-    def _stepped(self, key: str) -> None:
-        self._seen[key] = self._now
-        self._on_step(key)
+    def _stepped(self, target: Target) -> None:
+        self._seen[target.key] = self._now
+        self._outlet.stepped(target)

@@ -1,76 +1,68 @@
-"""Many samples through their targets: orderly stretches in compiled code, the rest one by one."""
+"""Many rows through their targets: orderly stretches in compiled code, the rest one by one."""
 
-from collections.abc import Iterator
-from dataclasses import replace
-from typing import Any
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from rfls_ros.estimation.arrays import Integers
-from rfls_ros.tracking.measurements import Samples
-from rfls_ros.tracking.stage import SHORTEST_RUN, stretches
+from rfls_ros.tracking.measurements import Batch, numbered
+from rfls_ros.tracking.stage import SHORTEST_RUN
 from rfls_ros.tracking.targets.roster import Roster
 from rfls_ros.tracking.targets.timeline import beyond_doubt
-from rfls_ros.tracking.track import State, Track, gather, join_tracks
+from rfls_ros.tracking.track import State, Track, gather
 
 
 class BulkRoster(Roster):
-    """For recordings. It must be strict, as only a strict guard takes runs."""
+    """A roster that also takes a batch."""
 
-    def push_many(self, samples: Samples) -> list[Any]:
-        if len(samples) < SHORTEST_RUN:
-            return super().push_many(samples)
-        clocks = self._clocks(samples)
+    def take_whole(self, batch: Batch) -> Iterable[State | Track] | None:
+        clocks = self._clocks(batch)
         if not self._keyed:
-            return [piece for _, piece in self._feed("", samples, clocks)]
-        order = np.argsort(samples.keys, kind="stable")
-        groups = np.split(order, np.flatnonzero(np.diff(samples.keys[order])) + 1)
-        if len(samples) < SHORTEST_RUN * len(groups):
-            return super().push_many(samples)
-        groups.sort(key=lambda rows: rows[0])
-        own = {samples.names[samples.keys[rows[0]]].lstrip("/"): rows for rows in groups}
-        if len(own) < len(groups) or not self._are_independent(own, samples.stamps, clocks):
-            half = len(samples) // 2
-            return self.push_many(samples[:half]) + self.push_many(samples[half:])
-        return [self._feed_each(own, samples, clocks)]
+            return [piece for _, piece in self._feed("", batch, clocks)]
+        numbers = numbered(keys := batch.filled("keys"))
+        order = np.argsort(numbers, kind="stable")
+        groups = np.split(order, np.flatnonzero(np.diff(numbers[order])) + 1)
+        if len(batch) < SHORTEST_RUN * len(groups):
+            return self._take_each(batch)
+        own = {keys[rows[0]].lstrip("/"): rows for rows in groups}
+        if len(own) < len(groups) or not self._are_independent(own, batch.stamps, clocks):
+            return None
+        return [self._feed_each(own, batch, clocks)]
 
     def _feed(
-        self, key: str, samples: Samples, clocks: Integers
+        self, key: str, batch: Batch, clocks: Integers
     ) -> Iterator[tuple[Integers | int, Track | State]]:
-        """One target's samples. Yields its estimates, after the rows that completed them."""
+        """One target's rows. Yields its estimates, after the rows that completed them."""
         self._now = int(clocks[0])
         target = self.targets.get(key) or self._add(key)
         shortest = max(SHORTEST_RUN, self._parameters["lag"] // 8)  # a run costs O(lag) to begin
-        for rows, is_safe in stretches(beyond_doubt(samples, self._patience), shortest):
-            row = rows.start
-            while row < rows.stop:
-                taken = 0
-                if is_safe and target.continues_at(int(samples.stamps[row])):
-                    taken, track = target.run(samples[row : rows.stop])
-                    yield np.arange(row + taken - len(track), row + taken), track
-                if taken:
-                    row += taken
-                    self._seen[key] = self._now = int(clocks[row - 1])
-                    continue
-                for sample in samples[row : row + 1 if is_safe else rows.stop]:
+        is_safe = beyond_doubt(batch, self._patience)
+        runs = np.flatnonzero(np.diff(is_safe, prepend=False, append=False)).reshape(-1, 2)
+        row, end = 0, (len(batch), len(batch))  # the rows before each run go one by one
+        for start, stop in [*runs[runs[:, 1] - runs[:, 0] >= shortest].tolist(), end]:
+            while row < stop:
+                if row >= start and target.continues_at(int(batch.stamps[row])):
+                    taken, track = target.run(batch[row:stop])
+                    if track is not None:
+                        row += taken
+                        self._seen[key] = self._now = int(clocks[row - 1])
+                        yield np.arange(row - len(track), row), track
+                        continue
+                for single in batch[row : max(start, row + 1) if target.takes_runs else stop]:
                     self._now = int(clocks[row])
-                    yield from ((row, state) for state in target.push(sample))
+                    yield from ((row, state) for state in target.push(single))
                     row += 1
 
-    def _feed_each(self, own: dict[str, Integers], samples: Samples, clocks: Integers) -> Track:
+    def _feed_each(self, own: dict[str, Integers], batch: Batch, clocks: Integers) -> Track:
         """Target by target; then put the estimates in the order that row by row would give."""
         pieces, causes = [], [np.empty(0, np.int64)]
         for key, rows in own.items():
-            for after, piece in self._feed(key, samples[rows], clocks[rows]):
-                if isinstance(piece, Track):
-                    piece = replace(piece, keys=[key] * len(piece))
+            for after, piece in self._feed(key, batch[rows], clocks[rows]):
                 pieces.append(piece)
                 causes.append(np.atleast_1d(rows[after]))
         self._pass_time(clocks)
-        self._recent.extend(samples.stamps[-3:].tolist())
-        shape = self._parameters["model.order"], self._parameters["dimensions"]
-        order = np.argsort(np.concatenate(causes), kind="stable")
-        return join_tracks(gather(pieces, *shape, keyed=True), order)
+        self._recent.extend(batch.stamps[-3:].tolist())
+        return gather(pieces, self._parameters, np.argsort(np.concatenate(causes), kind="stable"))
 
     def _are_independent(
         self, own: dict[str, Integers], stamps: Integers, clocks: Integers
@@ -100,11 +92,11 @@ class BulkRoster(Roster):
         while self._now - self._expired_at > period:
             self._expired_at = int(clocks[clocks.searchsorted(self._expired_at + period, "right")])
 
-    def _clocks(self, samples: Samples) -> Integers:
+    def _clocks(self, batch: Batch) -> Integers:
         """`_clock` by column."""
-        if samples.received is not None or not self._keyed:
-            return np.zeros_like(samples.stamps) if samples.received is None else samples.received
-        first = samples.stamps[:1].tolist()
+        if batch.received is not None or not self._keyed:
+            return np.zeros_like(batch.stamps) if batch.received is None else batch.received
+        first = batch.stamps[:1].tolist()
         earlier = list(self._recent)[-2:]
-        stamps = np.append([min(earlier + first)] * (2 - len(earlier)) + earlier, samples.stamps)
+        stamps = np.append([min(earlier + first)] * (2 - len(earlier)) + earlier, batch.stamps)
         return np.sort([stamps[:-2], stamps[1:-1], stamps[2:]], axis=0)[1]

@@ -1,15 +1,14 @@
 """The order of one target's stamps: repeats, late and future messages, gaps and loops."""
 
 from collections import deque
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from rfls_ros.estimation.arrays import Flags
 from rfls_ros.parameters.values import MAX_SENSORS
 from rfls_ros.tracking.counters import Counters
-from rfls_ros.tracking.measurements import Sample, Samples, Scan, size_of
-from rfls_ros.tracking.targets.pace import REMEMBERED, Pace
+from rfls_ros.tracking.measurements import SCAN, Batch, Measurement, size_of
+from rfls_ros.tracking.targets.pace import Pace
 
 _HISTORY = 9  # the accepted stamps that give the usual interval
 _SECOND = 1_000_000_000
@@ -20,15 +19,16 @@ _REWIND_RUN = 5  # and is one when this many samples in a row follow it
 _MAX_AT_ONE_STAMP = 64
 _CROWD = 20  # a sensor's further positions at a used stamp, from which on they are counted
 
-_Item = Sample | Scan
-Event = Any  # a sample or scan to use, or as text the cause that ends the track
+Event = Measurement | str  # a measurement to use, or as text the cause that ends the track
 
 
-def beyond_doubt(samples: Samples, max_gap: int) -> NDArray[np.bool_]:
+def beyond_doubt(batch: Batch, max_gap: int) -> Flags:
     """The rows that a timeline would use at once, if it had used the one before."""
-    stamps, span = samples.stamps, _HISTORY - 1
+    stamps, span = batch.stamps, _HISTORY - 1
     steps = np.diff(stamps, prepend=stamps[:1])
-    in_order = (steps > 0) | ((steps == 0) & (np.diff(samples.sensors, prepend=MAX_SENSORS) > 0))
+    in_order = (steps > 0) | (
+        (steps == 0) & (np.diff(batch.filled("sensors"), prepend=MAX_SENSORS) > 0)
+    )
     usual = np.zeros(len(stamps))
     usual[_HISTORY:] = (stamps[span:-1] - stamps[:-_HISTORY]) / span
     believed = in_order & (
@@ -42,8 +42,8 @@ class Timeline:
 
     def __init__(self, counters: Counters, dimensions: int, pace: Pace) -> None:
         self._counters, self._d, self.pace = counters, dimensions, pace
-        self._ahead: _Item | None = None
-        self._behind: list[_Item] = []
+        self._ahead: Measurement | None = None
+        self._behind: list[Measurement] = []
         self._repeats = 0
         self._forget()
 
@@ -52,7 +52,7 @@ class Timeline:
         ahead = size_of(self._ahead) if self._ahead else 0
         return ahead + sum(map(size_of, self._behind))
 
-    def push(self, sample: _Item) -> list[Event]:
+    def push(self, sample: Measurement) -> list[Event]:
         """Return what may now be used, in order."""
         if not self._stamps:
             return self._accept(sample)
@@ -82,23 +82,20 @@ class Timeline:
             self._drop_ahead()
         return self._accept_ahead()
 
-    def accept_all(self, samples: Samples) -> None:
-        """Record samples as used, which are known to be in order."""
-        several = len(samples) and samples.sensors[-_MAX_AT_ONE_STAMP:].any()
-        first = max(len(samples) - _HISTORY * (MAX_SENSORS if several else 1), 0)
-        for sensor in np.flatnonzero(np.bincount(samples.sensors[:first])).tolist():
-            for stamp in samples.stamps[:first][samples.sensors[:first] == sensor][
-                -REMEMBERED:
-            ].tolist():
-                self.pace.note(sensor, stamp)
-        for sample in samples[first:]:
-            if self._stamps and sample.stamp == self._stamps[-1]:
-                self.pace.note(sample.sensor, sample.stamp)
-                self._at_last.append(sample)
+    def accept_all(self, batch: Batch) -> Measurement:
+        """Record rows as used, which are known to be in order. Returns the last."""
+        several = batch.sensors is not None and batch.sensors[-_MAX_AT_ONE_STAMP:].any()
+        first = max(len(batch) - _HISTORY * (MAX_SENSORS if several else 1), 0)
+        self.pace.note_all(batch.filled("sensors")[:first], batch.stamps[:first])
+        for row in batch[first:]:
+            if row.stamp == self._stamps[-1]:
+                self.pace.note(row.sensor, row.stamp)
+                self._at_last.append(row)
             else:
-                self._accept(sample)
+                self._accept(row)
+        return self._at_last[-1]
 
-    def _accept(self, sample: _Item) -> list[Event]:
+    def _accept(self, sample: Measurement) -> list[Event]:
         """Record a sample as used."""
         self.pace.note(sample.sensor, sample.stamp)
         if not self._stamps:
@@ -113,7 +110,7 @@ class Timeline:
         self._stamps: deque[int] = deque(maxlen=_HISTORY)
         self._reached: dict[int, int] = {}  # by sensor
 
-    def _is_believable(self, sample: _Item, step: int) -> bool:
+    def _is_believable(self, sample: Measurement, step: int) -> bool:
         before = self._at_last[-1].received
         if sample.received is not None and before is not None:
             silence = sample.received - before
@@ -123,10 +120,10 @@ class Timeline:
         usual = (self._stamps[-1] - self._stamps[0]) / intervals if intervals else _NEAR
         return step <= _USUAL_INTERVALS * usual and not self._is_gap(sample)
 
-    def _is_gap(self, sample: _Item) -> bool:
+    def _is_gap(self, sample: Measurement) -> bool:
         return self.pace.outlasted_by(sample.stamp - self._stamps[-1])
 
-    def _advance(self, sample: _Item) -> list[Event]:
+    def _advance(self, sample: Measurement) -> list[Event]:
         if not self._is_gap(sample):
             return self._accept(sample)
         self._forget()
@@ -141,7 +138,7 @@ class Timeline:
             self._counters.report("future", self._offset(self._ahead), size_of(self._ahead))
             self._ahead = None
 
-    def _push_repeat(self, sample: _Item) -> list[Event]:
+    def _push_repeat(self, sample: Measurement) -> list[Event]:
         if self._is_copy(sample, self._at_last):
             return []
         self.pace.note(sample.sensor, sample.stamp)
@@ -152,7 +149,7 @@ class Timeline:
             self._counters.report("crowded_stamp", f"at {sample.stamp / 1e9:.3f} s")
         return [sample]
 
-    def _is_copy(self, sample: _Item, others: list[_Item]) -> bool:
+    def _is_copy(self, sample: Measurement, others: list[Measurement]) -> bool:
         """Whether it repeats one of these samples of its stamp; if so, it is counted."""
         positions = self._positions(sample)
         for other in others:
@@ -161,11 +158,11 @@ class Timeline:
                 return True
         return False
 
-    def _positions(self, item: _Item) -> list[tuple[float, ...]]:
-        samples = item.detections if isinstance(item, Scan) else [item]
+    def _positions(self, item: Measurement) -> list[tuple[float, ...]]:
+        samples = item.detections if item.kind == SCAN else [item]
         return [tuple(sample.position[: self._d]) for sample in samples]
 
-    def _push_behind(self, sample: _Item) -> list[Event]:
+    def _push_behind(self, sample: Measurement) -> list[Event]:
         if self._behind and sample.stamp < self._behind[-1].stamp:
             self._drop_behind()
         if not self._behind:
@@ -190,5 +187,5 @@ class Timeline:
             self._counters.report("late", self._offset(self._behind[0]), count)
             self._behind = []
 
-    def _offset(self, sample: _Item) -> str:
+    def _offset(self, sample: Measurement) -> str:
         return f"{(sample.stamp - self._stamps[-1]) / 1e9:+.3f} s from the last one used"

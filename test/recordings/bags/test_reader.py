@@ -14,7 +14,7 @@ from rfls_ros.parameters.values import Parameters
 from rfls_ros.recordings.bags.storage import sorter
 from rfls_ros.recordings.messages import POSITION_TYPES, extractor
 from rfls_ros.recordings.reader import TopicError, open_recording, read_all
-from rfls_ros.recordings.recording import join_batches
+from rfls_ros.tracking.measurements import join_batches
 from test.recordings.samples import (
     START,
     STEP,

@@ -11,8 +11,7 @@ from hypothesis import strategies as st
 
 from rfls_ros.errors import InputError
 from rfls_ros.recordings.reader import TopicError, open_recording, read_all
-from rfls_ros.recordings.recording import join_batches
-from rfls_ros.tracking.measurements import GEODETIC, NO_FIX
+from rfls_ros.tracking.measurements import GEODETIC, NO_FIX, join_batches
 
 pytestmark = pytest.mark.filterwarnings("error")
 

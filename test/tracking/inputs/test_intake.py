@@ -67,9 +67,9 @@ def test_several_positions_never_go_into_one_track(keys, keyed):
 
 def test_a_scan_is_one_message_or_the_rows_of_one_stamp():
     stage = Scans(Counters(print))
-    assert [len(stage.push(row)) for row in lists("abc")[:6]] == [0, 0, 1, 0, 0, 1]
+    assert [len(stage.take(row)) for row in lists("abc")[:6]] == [0, 0, 1, 0, 0, 1]
     rows = [row._replace(following=-1, received=0) for row in lists("abc")[:6]]
-    assert [len(stage.push(row)) for row in rows] == [0, 0, 0, 1, 0, 0]
+    assert [len(stage.take(row)) for row in rows] == [0, 0, 0, 1, 0, 0]
     assert stage.release(1000) == [] and stage.pending == 3
     assert [scan.detections for scan in stage.release(SECOND)] == [rows[3:]]
 
@@ -83,6 +83,6 @@ def test_an_oversized_scan_is_refused_whole_and_the_next_is_not(listed):
         for stamp, size in sizes.items()
         for left in reversed(range(size))
     ]
-    scans = [scan for row in rows for scan in stage.push(row)] + stage.drain()
+    scans = [scan for row in rows for scan in stage.take(row)] + stage.drain()
     assert [(scan.stamp, len(scan.detections)) for scan in scans] == [(2, MAX_SCAN)]
     assert counters.counts["oversized_scan"] == MAX_SCAN + 1

@@ -16,8 +16,8 @@ from rfls_ros.recordings.bags.decoding.deserializer import Deserializer
 from rfls_ros.recordings.bags.storage.base import BLOCK_BYTES, Block, Channel, gather
 from rfls_ros.recordings.bags.storage.compression import ZSTD_MAGIC, unpack
 from rfls_ros.recordings.messages import FieldError, extractor, frame_matcher, short_name
-from rfls_ros.recordings.recording import BATCH_ROWS, join_batches, take_rows
-from rfls_ros.tracking.measurements import Batch, Measurement
+from rfls_ros.recordings.recording import BATCH_ROWS
+from rfls_ros.tracking.measurements import Batch, Measurement, join_batches
 
 ENCODINGS = ("cdr", "ros1")
 
@@ -80,13 +80,15 @@ class Decoder:
         if self._short == "TFMessage":
             batch, owners = self._matching(batch, owners, kept)
         elif not kept.all():
-            batch, owners = take_rows(batch, np.flatnonzero(kept)), owners[kept]
+            batch, owners = batch[np.flatnonzero(kept)], owners[kept]
         if regular.all():
             return batch
         others = np.flatnonzero(~regular)
         single = self._singly(block.take(others))
         order = np.argsort(np.concatenate([owners, others[single.owners]]), kind="stable")
-        return take_rows(join_batches([batch, single.batch]), order, single.batch.unreadable)
+        return replace(
+            join_batches([batch, single.batch])[order], unreadable=single.batch.unreadable
+        )
 
     def _matching(self, edges: Batch, owners: np.ndarray, kept: np.ndarray) -> Rows:
         """The edges to the sensor's frames, as the extractor gives them."""
@@ -94,7 +96,7 @@ class Decoder:
         if unwanted := {name for name in set(children) if not self._matches(name)}:
             kept = kept & ~np.fromiter(map(unwanted.__contains__, children), bool, len(children))
         if not kept.all():
-            edges, owners = take_rows(edges, np.flatnonzero(kept)), owners[kept]
+            edges, owners = edges[np.flatnonzero(kept)], owners[kept]
         following = np.searchsorted(owners, owners, "right") - np.arange(len(owners)) - 1
         frames, keys = _unslashed(edges.frames or []), _unslashed(edges.keys or [])
         return Rows(replace(edges, frames=frames, keys=keys, following=following), owners)
@@ -144,30 +146,6 @@ def _unslashed(names: list[str]) -> list[str]:
 
 
 def _batch_of(rows: list[Measurement]) -> Batch:
-    """Columns that hold only `Measurement`'s defaults are left out."""
-    if not rows:
-        return join_batches([])
-    stamps, positions, covariances, received, frames, keys, kinds, _, turns, scores, following = (
-        zip(*rows, strict=True)
-    )
-    if not all(isinstance(name, str) for name in {*frames, *keys}):
+    if not all(isinstance(row.frame, str) and isinstance(row.key, str) for row in rows):
         raise TypeError("a name is no text")
-    stated = [covariance is not None for covariance in covariances]
-    return Batch(
-        np.array(stamps, np.int64),
-        np.array(positions, float),
-        _filled(covariances, 9).reshape(-1, 3, 3) if any(stated) else None,
-        np.array(received, np.int64),
-        list(frames) if any(frames) else None,
-        list(keys) if any(keys) else None,
-        np.array(kinds) if any(kinds) else None,
-        has_covariance=stated if any(stated) and not all(stated) else None,
-        orientations=_filled(turns, 4) if any(turns) else None,
-        scores=None if np.isnan(scores).all() else np.array(scores, float),
-        following=np.array(following) if max(following) >= 0 else None,
-    )
-
-
-def _filled(values: tuple[Any, ...], width: int) -> np.ndarray:
-    absent = (np.nan,) * width
-    return np.array([value or absent for value in values], float).reshape(len(values), width)
+    return Batch.of(rows)

@@ -11,7 +11,7 @@ from rfls_ros.recordings import cdr
 from rfls_ros.recordings.bags.writing.files import Bag
 from rfls_ros.recordings.messages.odometry import poses_of
 from rfls_ros.recordings.recording import BATCH_ROWS
-from rfls_ros.tracking.measurements import DEFAULT_FRAME, Scan, Transform
+from rfls_ros.tracking.measurements import DEFAULT_FRAME, Measurement, Transform
 from rfls_ros.tracking.track import Track
 
 SMOOTHED_TOPIC = "/rfls_tracker/smoothed"
@@ -62,7 +62,9 @@ def add_points(bag: Bag, topics: dict[str, tuple[Integers, Floats]], frame: str)
         )
 
 
-def add_scans(bag: Bag, topic: str, scans: Sequence[Scan], transforms: Sequence[Transform]) -> None:
+def add_scans(
+    bag: Bag, topic: str, scans: Sequence[Measurement], transforms: Sequence[Transform]
+) -> None:
     """Write a PoseArray for each scan and a TFMessage for each edge, at their times of arrival."""
     poses = bag.add_topic(topic, "PoseArray")
     kinds = sorted({edge.static for edge in transforms})

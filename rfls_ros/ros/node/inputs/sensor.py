@@ -82,8 +82,7 @@ class Input:
         try:
             return self._extract(message, now)
         except InputError as error:
-            self._pipeline.counters.counts["received"] += 1
-            self._pipeline.counters.report("unreadable", str(error))
+            self._pipeline.counters.note_unreadable(1, str(error))
             return []
 
     def backlog(

@@ -30,7 +30,7 @@ class Diagnostics:
         level = max((level for level, _ in problems), default=OK)
         text = "; ".join(text for _, text in problems) or report.message
         values = {key: str(value) for key, value in report.values.items()}
-        if local_frame := self._pipeline.local_frame:
+        if local_frame := self._pipeline.frames.local:
             values["gps_origin"] = str(list(local_frame.origin))
         status = DiagnosticStatus(
             level=bytes([level]),
@@ -52,7 +52,7 @@ class Diagnostics:
         problems = []
         try:
             if pipeline.targets:
-                check_broadcast(parameters, pipeline.frame or DEFAULT_FRAME)
+                check_broadcast(parameters, pipeline.frames.track or DEFAULT_FRAME)
         except InputError as error:
             problems.append((ERROR, str(error)))
         if parameters["outputs.rate"] and silence is not None:

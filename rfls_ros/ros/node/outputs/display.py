@@ -46,7 +46,7 @@ class Display:
         self._trails = {key: deque(trail, self._length) for key, trail in self._trails.items()}
 
     def add(self, states: list[State]) -> None:
-        if (frame := self._pipeline.frame or DEFAULT_FRAME) != self._frame:
+        if (frame := self._pipeline.frames.track or DEFAULT_FRAME) != self._frame:
             self.clear()
         self._frame, self._changed = frame, True
         for state in states:

@@ -83,7 +83,7 @@ class Outputs:
         self._latest: list[State] = []
         self._scans: list[tuple[int, list[State]]] = []
         self.configure()
-        pipeline.on_step, pipeline.on_scan = self._note_step, self._note_scan
+        pipeline.outlet.on_step, pipeline.outlet.on_scan = self._note_step, self._note_scan
 
     @property
     def waiting(self) -> int:
@@ -149,8 +149,8 @@ class Outputs:
 
     def _setting(self) -> _Setting:
         pipeline = self._pipeline
-        frame = pipeline.frame or DEFAULT_FRAME
-        return _Setting(frame, pipeline.fix_frame, pipeline.local_frame, pipeline.parameters)
+        frame = pipeline.frames.track or DEFAULT_FRAME
+        return _Setting(frame, pipeline.frames.antenna, pipeline.frames.local, pipeline.parameters)
 
     def _note_step(self, key: str) -> None:
         if not self._steps:

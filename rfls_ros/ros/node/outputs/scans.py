@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from rfls_ros.tracking.targets.target import Target
+from rfls_ros.tracking.life import Life
 from rfls_ros.tracking.track import State
 
 
@@ -12,7 +12,7 @@ class Scans:
     def __init__(self) -> None:
         self._open: dict[int, list[State]] = {}
 
-    def add(self, states: list[State], targets: Iterable[Target]) -> list[tuple[int, list[State]]]:
+    def add(self, states: list[State], targets: Iterable[Life]) -> list[tuple[int, list[State]]]:
         """Return the scans that are now complete, oldest first."""
         for state in states:
             self._open.setdefault(state.stamp, []).append(state)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 Numbers = Sequence[float]  # a vector x, y, z, or a unit quaternion x, y, z, w
 
@@ -54,11 +54,15 @@ def multiply(first: Numbers, second: Numbers) -> Numbers:
     )
 
 
-def unit(quaternion: Numbers) -> Numbers | None:
-    """None unless the length is near 1, by tf2's measure."""
+def is_unit(quaternion: Any) -> Any:
+    """Whether the length is near 1, by tf2's measure. The numbers may be arrays."""
     x, y, z, w = quaternion
-    square = x * x + y * y + z * z + w * w
-    if not abs(square - 1) < 0.01:
+    return abs(x * x + y * y + z * z + w * w - 1) < 0.01
+
+
+def unit(quaternion: Numbers) -> Numbers | None:
+    if not is_unit(quaternion):
         return None
-    length = math.sqrt(square)
+    x, y, z, w = quaternion
+    length = math.sqrt(x * x + y * y + z * z + w * w)
     return x / length, y / length, z / length, w / length

@@ -1,33 +1,32 @@
-"""Samples into the track's frame, each at its own stamp."""
+"""Measurements into the track's frame, each at its own stamp."""
 
 from collections import deque
 from collections.abc import Sequence
 
-from rfls_ros.parameters.values import Parameters
+from rfls_ros.parameters.values import Parameters, Sensor, sensors_of
 from rfls_ros.tracking.counters import Counters
 from rfls_ros.tracking.inputs.transforms.buffer import MissingLinkError, TransformBuffer
 from rfls_ros.tracking.inputs.transforms.rotations import Numbers, Pose, multiply, rotate
-from rfls_ros.tracking.measurements import Sample, Scan, Transform, shifted, size_of
+from rfls_ros.tracking.measurements import SCAN, Batch, Measurement, Transform, size_of
+from rfls_ros.tracking.noise import BLOCK, diagonal
 from rfls_ros.tracking.stage import Stage
 
 MAX_WAITING = 10_000  # measurements
 
 
-class Transformer(Stage):
-    """Samples leave in the order in which they came, so one that waits holds the later ones.
-
-    A sample's `frame` is empty if it needs no transform, and is so on each that leaves.
-    """
+class Transformer(Stage[Measurement, Batch]):
+    """Rows leave in the order in which they came, so one that waits holds the later ones."""
 
     def __init__(self, parameters: Parameters, counters: Counters, buffer: TransformBuffer) -> None:
         self._counters, self._buffer = counters, buffer
-        self._frame, self._d = parameters["frame"].lstrip("/"), parameters["dimensions"]
-        self._waiting: deque[Sample | Scan] = deque()
+        self._frame = parameters["frame"].lstrip("/")
+        self._waiting: deque[Measurement] = deque()
         self._pending = 0
         self.configure(parameters)
 
     def configure(self, parameters: Parameters) -> None:
         self._timeout = round(parameters["transforms.timeout"] * 1e9)
+        self._configured = [_in_3d(parameters, sensor) for sensor in sensors_of(parameters)]
 
     @property
     def pending(self) -> int:
@@ -35,16 +34,14 @@ class Transformer(Stage):
 
     @property
     def waiting_since(self) -> int | None:
-        return self._waiting[0].received if self._waiting else None
+        return _arrival(self._waiting[0]) if self._waiting else None
 
-    def push(self, item: Sample | Scan | Transform) -> list[Sample | Scan]:
-        if isinstance(item, Transform):
-            return self._learn(item)
-        self._waiting.append(item)
-        self._pending += size_of(item)
-        return self.release(_arrival(item))
+    def take(self, row: Measurement) -> list[Measurement]:
+        self._waiting.append(row)
+        self._pending += size_of(row)
+        return self.release(_arrival(row))
 
-    def release(self, now: int | None) -> list[Sample | Scan]:
+    def release(self, now: int | None) -> list[Measurement]:
         """`now` is None if nothing more will come."""
         ready = []
         while self._waiting:
@@ -59,13 +56,10 @@ class Transformer(Stage):
             self._pending -= size_of(self._waiting.popleft())
         return ready
 
-    def drain(self) -> list[Sample | Scan]:
+    def drain(self) -> list[Measurement]:
         return self.release(None)
 
-    def shift_clock(self, delta: int) -> None:
-        self._waiting = deque(shifted(item, delta) for item in self._waiting)
-
-    def _learn(self, transform: Transform) -> list[Sample | Scan]:
+    def take_transform(self, transform: Transform) -> list[Measurement]:
         now, ready = transform.received, []
         if now is not None and self._waiting and now - _arrival(self._waiting[0]) > self._timeout:
             ready = self.release(now)  # it comes too late for that one
@@ -76,37 +70,48 @@ class Transformer(Stage):
             ready += self.release(max(_arrival(self._waiting[0]), now or 0))
         return ready
 
-    def _placed(self, item: Sample | Scan) -> Sample | Scan:
-        if isinstance(item, Sample):
-            return self._moved([item])[0]
-        return item._replace(detections=self._moved(item.detections))
-
-    def _moved(self, samples: list[Sample]) -> list[Sample]:
-        """The samples have one stamp."""
+    def _placed(self, item: Measurement) -> Measurement:
         poses: dict[str, Pose] = {}
-        moved = []
-        for sample in samples:
-            if frame := sample.frame:
-                if frame not in poses:
-                    poses[frame] = self._buffer.lookup(self._frame, frame, sample.stamp)
-                pose, orientation = poses[frame], sample.position[3:]
-                position = pose.apply(sample.position)
-                if orientation:
-                    position = (*position, *multiply(pose.rotation, orientation))
-                noise = _rotated(sample.noise, pose.rotation, self._d)
-                sample = sample._replace(position=position, noise=noise, frame="")
-            moved.append(sample)
-        return moved
+        if item.kind != SCAN:
+            return self._moved(item, item.stamp, poses)
+        return item._replace(
+            detections=[self._moved(r, item.stamp, poses) for r in item.detections]
+        )
+
+    def _moved(self, row: Measurement, stamp: int, poses: dict[str, Pose]) -> Measurement:
+        """`poses` are those already looked up at this stamp."""
+        if (frame := row.frame.lstrip("/")) in ("", self._frame):
+            return row
+        pose = poses.get(frame) or poses.setdefault(
+            frame, self._buffer.lookup(self._frame, frame, stamp)
+        )
+        own, turn = row.covariance, row.orientation
+        covariance = self._configured[row.sensor] if own is None else own
+        return row._replace(
+            position=pose.apply(row.position),
+            covariance=None if covariance is None else _rotated(covariance, pose.rotation),
+            frame=self._frame,
+            orientation=None if turn is None else multiply(pose.rotation, turn),
+            assumed=own is None and covariance is not None,
+        )
 
 
-def _arrival(item: Sample | Scan) -> int:
+def _arrival(item: Measurement) -> int:
     return item.stamp if item.received is None else item.received
 
 
-def _rotated(covariance: Sequence[float], rotation: Numbers, d: int) -> list[float]:
-    """The first d axes of R C Rᵀ. A round covariance stays exactly so: that is quicker."""
-    if list(covariance) == [c := covariance[0], 0, 0, 0, c, 0, 0, 0, c]:
-        return [c * (row == column) for row in range(d) for column in range(d)]
+def _in_3d(parameters: Parameters, sensor: Sensor) -> list[float] | None:
+    """The configured covariance, unless it is round. A z that is not given is the larger of two."""
+    given = parameters[f"{sensor.prefix}.variance"]
+    if not isinstance(given, tuple) or len(set(given)) == 1:
+        return None
+    return diagonal([*given, max(given)][:3])
+
+
+def _rotated(covariance: Sequence[float], rotation: Numbers) -> Sequence[float]:
+    """R C Rᵀ. A round covariance stays exactly so: that is quicker."""
+    covariance = [covariance[place] for place in BLOCK[3]]
+    if covariance == [c := covariance[0], 0, 0, 0, c, 0, 0, 0, c]:
+        return covariance
     half = [rotate(rotation, covariance[row : row + 3]) for row in (0, 3, 6)]
-    whole = [rotate(rotation, column) for column in zip(*half, strict=True)]
-    return [whole[min(row, column)][max(row, column)] for row in range(d) for column in range(d)]
+    return [value for column in zip(*half, strict=True) for value in rotate(rotation, column)]

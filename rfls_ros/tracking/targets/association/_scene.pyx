@@ -5,8 +5,11 @@ cimport cython
 from cpython.bytes cimport PyBytes_FromStringAndSize
 from cpython.pycapsule cimport PyCapsule_GetPointer
 from libc.stdint cimport int64_t as Count
+from libc.string cimport memcpy
 from libcpp.deque cimport deque
 from libcpp.vector cimport vector
+
+from rfls_ros.tracking.measurements import CARTESIAN, EMPTY, Measurement
 
 cdef extern from "rfls_ros/tracking/targets/association/_steps.hpp" namespace "rfls":
     cdef enum Status:
@@ -16,7 +19,6 @@ cdef extern from "rfls_ros/tracking/targets/association/_steps.hpp" namespace "r
         double oldest_weight, misfit
         Status step(double, const double*, const double*, int) except +
         Status flush_one() except +
-        int suspects()
         double oldest(double*, double*)
 
 cdef extern from "rfls_ros/estimation/engines/_buffer.hpp" namespace "rfls":
@@ -72,13 +74,15 @@ cdef extern from * namespace "rfls::association":
         void match(double, int, vector[Detection]&) except +
         void settle()
 
-    cdef struct Measured:
-        double position[7]
+    cdef cppclass Measured:
+        Count number
+        double position[3]
         double noise[9]
-        int width, source
+        int sensor
+        bint stated
 
     cdef cppclass Sweep:
-        Count stamp
+        Count stamp, first
         vector[Measured] detections
         int unused, refused
 
@@ -89,30 +93,35 @@ cdef extern from * namespace "rfls::association":
         double weight, theta
         vector[double] estimate
 
-    void write_row(vector[double]&, Count, Step&) except +
+    void give(vector[Count]&, vector[double]&, Count, Step&) except +
+
+cdef struct Tally:
+    Count clutter, refused, failed  # detections: of no track, beyond max_count, lost to rounding
+    Count innovations
+    double misfit
 
 
 @cython.final
 cdef class Scene:
-    """`make_target(id)` gives each track its `Associated`. Scans are numbered from 1."""
+    """`make_life(id)` gives each track its `Life`. Scans are numbered from 1."""
 
     cdef Matcher* matcher
-    cdef object make_target
+    cdef object make_life
     cdef dict followers  # by id
     cdef deque[Sweep] sweeps  # those whose detections are not all accounted for
     cdef vector[Detection] detections
-    cdef vector[double] table
+    cdef vector[Count] whose  # of each step that was given out: see `give`
+    cdef vector[double] what
     cdef int d, n, lag
     cdef Count now, origin, latest
     cdef readonly Count pending
-    cdef Count clutter, refused, failed, innovations
-    cdef double misfit
+    cdef Tally tally
 
-    def __cinit__(self, int order, int dimensions, int lag, make_target):
+    def __cinit__(self, int order, int dimensions, int lag, make_life):
         if not (2 <= order <= 3 and 2 <= dimensions <= 3 and lag >= 1):
             raise ValueError("a scene cannot have this shape")
         self.d, self.n, self.lag = dimensions, order * dimensions, lag
-        self.make_target, self.followers = make_target, {}
+        self.make_life, self.followers = make_life, {}
         self.matcher = new Matcher(dimensions, lag)
 
     def __dealloc__(self):
@@ -123,14 +132,17 @@ cdef class Scene:
         self.matcher.configure(rules)
         self.matcher.judge.noise.configure(density, velocity, learns, sensors)
 
-    def take(self, Count stamp, int sensor, samples, double min_score):
-        """`samples` is a list or a `CheckedSpan`. The stamp may go back only after `settle`."""
-        if not 0 <= sensor < kMaxSensors:
-            raise ValueError("a scene has no such sensor")
+    def take(self, Count stamp, int sensor, double min_score, page, Count start, Count stop):
+        """Take rows of a `Page`, and return the scan's number.
+
+        The stamp may go back only after `settle`.
+        """
+        if not (0 <= sensor < kMaxSensors and 0 <= start <= stop):
+            raise ValueError("a scene has no such sensor or rows")
         if stamp < self.latest or not self.now:
             self.discard()
             self.origin = stamp
-        self.read(stamp, sensor, samples, min_score)
+        self.read(stamp, sensor, min_score, page, start, stop)
         self.matcher.match((stamp - self.origin) / 1e9, sensor, self.detections)
         self.sweeps.back().refused = self.matcher.refused
         self.follow()
@@ -140,6 +152,7 @@ cdef class Scene:
             self.sweep(oldest - 1).detections.shrink_to_fit()
         while <Count>self.sweeps.size() > max(self.lag, self.now - oldest + 1):
             self.close_oldest()
+        return self.now
 
     def settle(self):
         """Give out every estimate still owed. The tracks keep their ids if they are seen again."""
@@ -163,52 +176,62 @@ cdef class Scene:
         self.followers, self.pending = {}, 0
 
     def collect(self):
-        """Since the last call: the table's bytes; the detections that were clutter, beyond
-        `max_count` or lost to rounding; and the sum and the number of the misfits."""
-        table = PyBytes_FromStringAndSize(<char*>self.table.data(), 8 * self.table.size())
-        result = table, (self.clutter, self.refused, self.failed), self.misfit, self.innovations
-        self.table.clear()
-        self.misfit = self.clutter = self.refused = self.failed = self.innovations = 0
+        """Since the last call: the bytes of `whose` and `what`, and the `Tally`."""
+        whose = PyBytes_FromStringAndSize(<char*>self.whose.data(), 8 * self.whose.size())
+        what = PyBytes_FromStringAndSize(<char*>self.what.data(), 8 * self.what.size())
+        result = whose, what, self.tally
+        self.whose.clear()
+        self.what.clear()
+        self.tally = Tally(0, 0, 0, 0, 0)
         return result
 
-    def targets(self):
+    def oldest_number(self):
+        """That of the first detection that may still be given out."""
+        return self.sweeps.front().first if self.sweeps.size() else 0
+
+    def lives(self):
         """Those of all tracks, present or lost."""
-        return [(<Follower>follower).target for follower in self.followers.values()]
+        return [(<Follower>follower).life for follower in self.followers.values()]
 
     def present(self):
-        """Each present track's id and target, and the arguments for the target's `reach`."""
+        """The present tracks' lives, and the number and the stamp of each one's last step."""
         cdef Follower follower
-        return [follower.describe(self.d) for follower in self.followers.values()
-                if follower.present and follower.begun >= 0]
+        lives, numbers, stamps = [], [], []
+        for follower in self.followers.values():
+            if follower.present and follower.begun >= 0:
+                follower.note_progress()
+                lives.append(follower.life)
+                numbers.append(follower.log.back().measured.number)
+                stamps.append(follower.log.back().stamp)
+        return lives, numbers, stamps
 
     cdef Sweep* sweep(self, Count scan):
         return &self.sweeps[self.sweeps.size() - 1 - (self.now - scan)]
 
-    cdef read(self, Count stamp, int sensor, samples, double min_score):
-        cdef Py_ssize_t i, a, count = len(samples), d = self.d, width = 5 + d * d
-        cdef const double* rows = NULL
+    cdef read(self, Count stamp, int sensor, double min_score, page, Count start, Count stop):
+        cdef Count i, a, row, count = stop - start, first = page.first + start, d = self.d
+        cdef const double* positions = readable(page.positions, stop, 3)
+        cdef const double* noise = readable(page.noise, stop, d * d)
+        cdef const double* stated = readable(page.stated, stop, 0)
+        cdef const double* scores = readable(page.scores, stop, 0)
         cdef vector[Measured] all_measured
         cdef Measured* measured
         cdef Detection* detection
-        if not isinstance(samples, list):
-            rows = readable(samples.table, count, width)
         all_measured.resize(count)
         self.detections.clear()
         self.detections.resize(count)
         for i in range(count):
-            measured, detection = &all_measured[i], &self.detections[i]
-            if rows:
-                detection.confidence = read_row(rows + i * width, d, measured)
-            else:
-                detection.confidence = read_sample(samples[i], d, measured)
-            measured.source += 2 * sensor
+            measured, detection, row = &all_measured[i], &self.detections[i], start + i
+            measured.number, measured.sensor, measured.stated = first + i, sensor, stated[row] != 0
+            memcpy(measured.noise, noise + row * d * d, 8 * d * d)
             for a in range(d):
-                detection.position[a] = measured.position[a]
+                detection.position[a] = measured.position[a] = positions[3 * row + a]
                 detection.variance[a] = measured.noise[a * (d + 1)]
-            detection.strong = not detection.confidence < min_score
+            detection.confidence, detection.strong = scores[row], not scores[row] < min_score
         self.sweeps.resize(self.sweeps.size() + 1)
         self.now, self.latest, self.pending = self.now + 1, stamp, self.pending + count
-        self.sweeps.back().stamp, self.sweeps.back().unused = stamp, count
+        self.sweeps.back().stamp, self.sweeps.back().first = stamp, first
+        self.sweeps.back().unused = count
         self.sweeps.back().detections.swap(all_measured)
 
     cdef follow(self):
@@ -227,7 +250,7 @@ cdef class Scene:
             if follower is None:
                 if chain.nodes.back().scan < self.matcher.judge.calendar.oldest():
                     continue  # it has not been seen since `settle`
-                follower = Follower(chain.id, self.make_target)
+                follower = Follower(chain.id, self.make_life)
             self.followers[key] = follower
             follower.follow(self, chain)
             follower.give_out(self, self.now - self.lag + 1, not follower.has_output)
@@ -237,8 +260,8 @@ cdef class Scene:
         """What no track has used by now is clutter."""
         cdef Sweep* sweep = &self.sweeps.front()
         cdef int refused = min(sweep.refused, sweep.unused)
-        self.refused += refused
-        self.clutter += sweep.unused - refused
+        self.tally.refused += refused
+        self.tally.clutter += sweep.unused - refused
         self.pending -= sweep.unused
         self.sweeps.pop_front()
 
@@ -251,27 +274,28 @@ cdef class Follower:
     the kernel has taken `stepped` and estimated `delivered`, and `given` have been given out.
     """
 
-    cdef object make_target, target
-    cdef TrackKernel* kernel  # the target's
+    cdef object make_life, life
+    cdef TrackKernel* kernel  # the life's
     cdef deque[Step] log
     cdef list saved  # (stepped, delivered, begun, a copy of the kernel), the older first
     cdef Count id, forgotten, stepped, delivered, given, saved_at
     cdef Count begun  # the step at which the kernel was started, or -1
     cdef Count last_hit, counted  # scans: the last with a detection, and with a step
+    cdef Count measured_at  # the stamp of the last detection that the guard saw
     cdef bint present, has_output, learns
 
-    def __cinit__(self, Count id, make_target):
-        self.id, self.make_target = id, make_target
+    def __cinit__(self, Count id, make_life):
+        self.id, self.make_life = id, make_life
         self.begin_anew()
 
     cdef begin_anew(self):
-        self.target, self.saved, self.begun = self.make_target(str(self.id)), [], -1
+        self.life, self.saved, self.begun = self.make_life(str(self.id)), [], -1
         self.stepped = self.delivered = self.saved_at = 0
-        self.learns = self.target.learns
+        self.learns = self.life.learner is not None
         self.hold_kernel()
 
     cdef hold_kernel(self):
-        capsule = self.target.kernel.capsule()
+        capsule = self.life.kernel.capsule()
         self.kernel = <TrackKernel*>PyCapsule_GetPointer(capsule, b"rfls.TrackKernel")
 
     cdef inline Step* at(self, Count index):
@@ -321,12 +345,12 @@ cdef class Follower:
             return self.begin_anew()
         self.stepped, self.delivered, self.begun, kernel = self.saved[len(self.saved) - 1]
         self.saved_at = self.stepped
-        self.target.adopt(kernel.copy())
+        self.life.go_back(kernel.copy())
         self.hold_kernel()
 
     cdef save(self):
         """Keep two copies, of which the older lies before every step that may be revised."""
-        self.saved.append((self.stepped, self.delivered, self.begun, self.target.kernel.copy()))
+        self.saved.append((self.stepped, self.delivered, self.begun, self.life.kernel.copy()))
         self.saved_at = self.stepped
         if len(self.saved) > 2:
             del self.saved[0]
@@ -344,19 +368,22 @@ cdef class Follower:
         if self.begun >= 0:
             dt = (step.stamp - self.at(self.stepped - 1).stamp) / 1e9
             if self.learns and step.hit and is_new:
-                self.target.watch(step.stamp)
+                self.life.watch((step.stamp - self.measured_at) / 1e9, ())
+                self.measured_at = step.stamp
         elif step.hit:
-            self.begun = self.stepped
-            self.target.begin(taken(step, scene.d))
+            self.begun, self.measured_at = self.stepped, step.stamp
+            noise = [measured.noise[i] for i in range(scene.d * scene.d)]
+            self.life.start(measured.position, noise, measured.stated)
         else:
             return self.pass_over()
         cdef Status status = self.kernel.step(
-            dt, &measured.position[0] if step.hit else NULL, measured.noise, measured.source)
+            dt, &measured.position[0] if step.hit else NULL, measured.noise,
+            2 * measured.sensor + measured.stated)
         if status == kJumped or status == kFailed:
-            return self.restart(scene, status == kJumped, is_new)
+            return self.restart(scene, status, is_new)
         if is_new and step.hit and self.stepped > self.begun:
-            scene.misfit += (self.kernel.misfit - misfit) / scene.d
-            scene.innovations += 1
+            scene.tally.misfit += (self.kernel.misfit - misfit) / scene.d
+            scene.tally.innovations += 1
         self.stepped += 1
         if status == kDelivered:
             self.deliver(scene.n)
@@ -365,18 +392,14 @@ cdef class Follower:
         self.stepped = self.delivered = self.stepped + 1
         self.begun = -1
 
-    cdef restart(self, Scene scene, bint jumped, bint is_new):
-        """After a jump, the outliers still in the window were right, and begin the track anew."""
-        cdef Count first = self.stepped
+    cdef restart(self, Scene scene, Status status, bint is_new):
+        cdef Count index, first = self.stepped
         if first == self.begun:
             return self.pass_over()
-        if jumped:
-            first -= self.kernel.suspects()
-        while first < self.stepped and not self.at(first).hit:
-            first += 1
-        earlier = taken(self.at(min(first, self.stepped - 1)), scene.d)
+        window = [self.outline(index) for index in range(self.delivered, first)]
+        last, refused = self.outline(first - 1), self.outline(first)
+        first -= self.life.recover(<int>status, last, window, refused, is_new)
         self.flush(first, scene.n)
-        self.target.restart(jumped, earlier, taken(self.at(self.stepped), scene.d), is_new)
         self.stepped, self.delivered, self.begun = first, first, -1
 
     cdef flush(self, Count stop, int n):
@@ -399,48 +422,22 @@ cdef class Follower:
             if step.hit:
                 scene.sweep(step.scan).unused -= 1
                 scene.pending -= 1
-                scene.failed += step.estimate.empty()
+                scene.tally.failed += step.estimate.empty()
             elif step.scan > self.last_hit or not (late_too or step.scan == due):
                 continue
             if not step.estimate.empty():
-                write_row(scene.table, self.id, step[0])
+                give(scene.whose, scene.what, self.id, step[0])
                 self.has_output = True
 
-    cdef describe(self, int d):
+    cdef note_progress(self):
         cdef Step* last = &self.log.back()
         cdef Step* oldest = self.at(self.delivered - 1) if self.delivered > self.forgotten else last
-        delay = (last.stamp - oldest.stamp) / 1e9
-        return str(self.id), self.target, taken(last, d), delay, oldest.theta
+        self.life.delay, self.life.theta = (last.stamp - oldest.stamp) / 1e9, oldest.theta
 
-
-cdef double read_sample(sample, int d, Measured* measured) except? -1:
-    """Returns its score."""
-    cdef int i
-    position, noise = sample.position, sample.noise
-    measured.width, measured.source = min(len(position), 7), <bint>sample.stated
-    for i in range(measured.width):
-        measured.position[i] = position[i]
-    for i in range(d * d):
-        measured.noise[i] = noise[i]
-    return sample.score
-
-
-cdef double read_row(const double* row, int d, Measured* measured):
-    """Likewise from a row of a `CheckedSpan`."""
-    cdef int i
-    measured.width, measured.source = 3, row[4] != 0
-    for i in range(3):
-        measured.position[i] = row[i]
-    for i in range(d * d):
-        measured.noise[i] = row[5 + i]
-    return row[3]
-
-
-cdef taken(Step* step, int d):
-    """The fields of `Taken`."""
-    position = [step.measured.position[i] for i in range(step.measured.width)]
-    noise = [step.measured.noise[i] for i in range(d * d)]
-    return step.stamp, position, noise, step.measured.source
+    cdef outline(self, Count index):
+        """As much of a step's record as a `Life` looks at."""
+        cdef Step* step = self.at(index)
+        return Measurement(step.stamp, step.measured.position, kind=CARTESIAN if step.hit else EMPTY)
 
 
 def assign(edges, int rows, int columns):

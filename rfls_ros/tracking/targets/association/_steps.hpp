@@ -6,14 +6,16 @@
 
 namespace rfls::association {
 
-// A `Sample` of measurements.py.
+// What a kernel needs of a detection, and its number in ledger.py. The defaults are a miss.
 struct Measured {
-  double position[7], noise[9];
-  int width, source;  // of the position; that of `Kernel.step`
+  Count number = -1;
+  double position[3]{}, noise[9]{};
+  int sensor = 0;
+  bool stated = false;
 };
 
 struct Sweep {
-  Count stamp = 0;
+  Count stamp = 0, first = 0;        // the number of its first detection
   std::vector<Measured> detections;  // until the matcher has forgotten them
   int unused = 0, refused = 0;
 };
@@ -22,21 +24,16 @@ struct Sweep {
 struct Step {
   Count scan = 0, stamp = 0;
   bool hit = false;
-  Measured measured{{NAN, NAN, NAN}, {}, 3, 0};
+  Measured measured;
   double weight = 0, theta = 0;
   std::vector<double> estimate;  // the mean and the covariance, once the kernel has given them
 };
 
-// Append a row of the table that `Rows` in rows.py reads.
-inline void write_row(std::vector<double>& table, Count id, const Step& step) {
-  const Measured& measured = step.measured;
-  constexpr Count kSecond = 1'000'000'000;
-  table.insert(table.end(), {double(id), double(step.scan), double(step.stamp / kSecond),
-                             double(step.stamp % kSecond), double(measured.width),
-                             step.theta, step.weight});
-  table.insert(table.end(), measured.position, measured.position + 7);
-  table.insert(table.end(), measured.noise, measured.noise + 9);
-  table.insert(table.end(), step.estimate.begin(), step.estimate.end());
+// Append a step's names and its estimate, as `Associator` reads them.
+inline void give(std::vector<Count>& whose, std::vector<double>& what, Count id, const Step& step) {
+  whose.insert(whose.end(), {id, step.scan, step.stamp, step.measured.number});
+  what.insert(what.end(), step.estimate.begin(), step.estimate.end());
+  what.insert(what.end(), {step.theta, step.weight});
 }
 
 }  // namespace rfls::association

@@ -1,8 +1,8 @@
 """Scans of unlabelled detections in, states with ids out."""
 
-from collections import deque
-from collections.abc import Callable, Iterable
-from typing import Any
+from collections import defaultdict, deque
+from collections.abc import Iterable, Iterator
+from typing import Any, cast
 
 import numpy as np
 
@@ -10,19 +10,17 @@ from rfls_ros.errors import InputError
 from rfls_ros.estimation.engines.engine import compiled
 from rfls_ros.parameters.values import Parameters, maneuver_variance, sensors_of, wait_limits
 from rfls_ros.tracking.counters import Counters
-from rfls_ros.tracking.inputs.spans import first_noise
 from rfls_ros.tracking.kernel.kernel import NEEDS_COMPILED
 from rfls_ros.tracking.kernel.learning.values import learns_density
-from rfls_ros.tracking.kernel.outliers import OUTLIER_WEIGHT
 from rfls_ros.tracking.kernel.singer import noise_density
-from rfls_ros.tracking.measurements import Scan
+from rfls_ros.tracking.life import Life
+from rfls_ros.tracking.measurements import Measurement, Rows
+from rfls_ros.tracking.outputs.outlet import Outlet
 from rfls_ros.tracking.stage import Stage
-from rfls_ros.tracking.targets.association.associated import Associated
-from rfls_ros.tracking.targets.association.rows import Rows
+from rfls_ros.tracking.targets.association.ledger import Ledger
 from rfls_ros.tracking.targets.pace import Pace
-from rfls_ros.tracking.targets.target import Target
 from rfls_ros.tracking.targets.timeline import Event, Timeline
-from rfls_ros.tracking.track import State
+from rfls_ros.tracking.track import State, Track, states_of
 
 
 def compiled_scene(parameters: Parameters) -> Any:
@@ -33,44 +31,38 @@ def compiled_scene(parameters: Parameters) -> Any:
     return extension.Scene
 
 
-class Associator(Stage):
-    """The timeline judges each scan's stamp, and the compiled scene matches and smooths it.
-
-    `on_step` is told the id of each present track after each scan, and `on_scan` each scan's stamp
-    and states once they are final.
-    """
+class Associator(Stage[State, Track]):
+    """The timeline judges each scan's stamp, and the compiled scene matches and smooths it."""
 
     def __init__(
-        self,
-        parameters: Parameters,
-        counters: Counters,
-        on_step: Callable[[str], None],
-        on_scan: Callable[[int, list[State]], None],
-        *,
-        strict: bool,
+        self, parameters: Parameters, counters: Counters, outlet: Outlet, *, strict: bool
     ) -> None:
-        self._counters, self._on_step, self._on_scan = counters, on_step, on_scan
+        self._counters, self._outlet = counters, outlet
         self._order, self._d = parameters["model.order"], parameters["dimensions"]
-        self._lag = parameters["lag"]
+        self._lag, self._ledger = parameters["lag"], Ledger()
+        n = self._order * self._d
+        self._estimate = np.dtype(
+            [("mean", float, n), ("V", float, (n, n)), ("theta", float), ("weight", float)]
+        )
         self._pace = Pace(parameters, counters)
         self._timeline = Timeline(counters, self._d, self._pace)
-        self._model = Associated(parameters, counters, "", on_step, self._pace, strict=strict)
+        self._model = Life(parameters, counters, "", strict=strict)
         self._scene = compiled_scene(parameters)(self._order, self._d, self._lag, self._model.spawn)
-        self._targets: dict[str, Target] | None = None  # until they are asked for
-        self._open: deque[int] = deque()  # the stamps of the scans that are not yet final
-        self._final = 0  # how many scans are
+        self._targets: dict[str, Life] | None = None  # until they are asked for
+        self._open: deque[tuple[int, int]] = deque()  # each scan's number and stamp, until told
         self._watched: int | None = None  # the last stamp that the guard saw
         self._heard: int | None = None  # when the last scan came; None after a silence
         self.configure(parameters)
 
     @property
-    def targets(self) -> dict[str, Target]:
+    def targets(self) -> dict[str, Life]:
         """The confirmed tracks that were just seen, or are likely to be seen again."""
         if self._targets is None:
-            self._targets = {}
-            for key, target, *progress in self._scene.present():
-                target.reach(*progress)
-                self._targets[key] = target
+            present, numbers, stamps = self._scene.present()
+            records = self._ledger.records(*np.array([numbers, stamps], np.int64))
+            for life, record in zip(present, records, strict=True):
+                life.last = record
+            self._targets = {life.key: life for life in present}
         return self._targets
 
     @property
@@ -81,8 +73,30 @@ class Associator(Stage):
         self._parameters, self._sensors = parameters, sensors_of(parameters)
         self._pace.configure(parameters)
         self._set_rules()
-        for target in (self._model, *self._scene.targets()):
-            target.configure(parameters)
+        for life in (self._model, *self._scene.lives()):
+            life.configure(parameters)
+        self._tolerance = self._model.guard.tolerance  # that the tracks were last given
+
+    def take(self, row: Measurement) -> list[State]:
+        return self._live(self._admit(row))
+
+    def push(self, pieces: Iterable[Rows]) -> Iterator[Track]:
+        """Scans are never by column, but their estimates are."""
+        scans = cast(Iterable[Measurement], pieces)
+        yield self._collect(
+            [one for scan in scans for e in self._admit(scan) for one in self._follow(e)]
+        )
+
+    def release(self, now: int) -> list[State]:
+        return self._live(self._time_out(now))
+
+    def drain(self) -> list[State]:
+        return self._live(self._end_timeline())
+
+    def discard(self, cause: str) -> None:
+        self._counters.report(cause, count=self._scene.pending)
+        self._scene.discard()
+        self._open.clear()
 
     def _set_rules(self) -> None:
         parameters, self._patience = self._parameters, self._pace.patience()
@@ -96,30 +110,7 @@ class Associator(Stage):
         velocity = parameters["initial.velocity_variance"]
         self._scene.configure(rules, density, velocity, learns_density(parameters), learning)
 
-    def push(self, scan: Scan) -> list[State]:
-        return self._publish(self._admit(scan))
-
-    def push_all(self, scans: Iterable[Scan]) -> list[Any]:
-        """`push` on each, as one `Track` and without `on_step` or `on_scan`: far quicker."""
-        for scan in scans:
-            for event in self._admit(scan):
-                self._final += len(self._follow(event))
-        rows = self._collect()
-        return (
-            [rows.track()] if self._parameters["outputs.orientation"] == "none" else rows.states()
-        )
-
-    def release(self, now: int) -> list[State]:
-        return self._publish(self._time_out(now))
-
-    def drain(self) -> list[State]:
-        return self._publish(self._end_timeline())
-
-    def shift_clock(self, delta: int) -> None:
-        if self._heard is not None:
-            self._heard += delta
-
-    def _admit(self, scan: Scan) -> list[Event]:
+    def _admit(self, scan: Measurement) -> list[Event]:
         events = [] if scan.received is None else self._time_out(scan.received)
         self._heard = scan.received or 0
         return events + self._timeline.push(scan)
@@ -135,74 +126,67 @@ class Associator(Stage):
         self._timeline = Timeline(self._counters, self._d, self._pace)
         return [*events, ""]
 
-    def _publish(self, events: list[Event]) -> list[State]:
-        states: list[State] = []
+    def _live(self, events: list[Event]) -> list[State]:
+        states = []
         for event in events:
-            final, rows = self._follow(event), self._collect()
-            new = rows.states()
-            by_scan: dict[int, list[State]] = {}
-            for number, state in zip(rows.scans.tolist(), new, strict=True):
-                by_scan.setdefault(number, []).append(state)
-            for key in self.targets:
-                self._on_step(key)
-            for stamp in final:
-                self._final += 1
-                self._on_scan(stamp, by_scan.get(self._final, []))
-            states += new
+            final = self._follow(event)
+            for life in self.targets.values() if self._outlet.follows_steps else ():
+                self._outlet.stepped(life)
+            states += states_of(self._collect(final))
         return states
 
-    def _follow(self, event: Event) -> list[int]:
-        """Take a scan, or a break and its cause; returns the stamps of the scans now final."""
+    def _follow(self, event: Event) -> list[tuple[int, int]]:
+        """Take a scan, or a break and its cause; returns the scans that are now final."""
         self._targets = None
-        if isinstance(event, Scan):
-            if self._pace.patience() != self._patience:
-                self._set_rules()
-            self._watch(event)
-            min_score = self._sensors[event.sensor].min_score
-            self._scene.take(event.stamp, event.sensor, event.detections, min_score)
-            self._open.append(event.stamp)
+        if not isinstance(event, str):
+            self._open.append((self._match(event), event.stamp))
             return [self._open.popleft()] if len(self._open) == self._lag else []
-        final, self._open, self._watched = list(self._open), deque(), None
         if event == "future":  # the only stamp so far was wrong
-            self._counters.report(event, count=self._scene.pending)
-            self._scene.discard()
-            self._final += len(final)
-            return []
-        if event:
+            self.discard(event)
+        elif event:
             self._counters.report(event)
         self._scene.settle()
+        final, self._open, self._watched = list(self._open), deque(), None
         return final
 
-    def _watch(self, scan: Scan) -> None:
-        if self._model.learns or not scan.detections:
-            return
-        guard, before, self._watched = self._model.guard, self._watched, scan.stamp
-        if before is not None:
-            guard.observe((scan.stamp - before) / 1e9, first_noise(scan.detections))
-        if self._model.obey_guard():
-            for target in self._scene.targets():
-                target.obey_guard()
+    def _match(self, scan: Measurement) -> int:
+        if self._pace.patience() != self._patience:
+            self._set_rules()
+        page, start, stop = self._ledger.enter(scan, self._model.noise)
+        if start < stop and not self._model.learner:  # then all tracks share one guard
+            before, self._watched = self._watched, scan.stamp
+            if before is not None:
+                self._model.watch((scan.stamp - before) / 1e9, page.noise[start].tolist())
+            if self._model.guard.tolerance != self._tolerance:
+                self._tolerance = self._model.guard.tolerance
+                for life in (self._model, *self._scene.lives()):
+                    life.obey_guard()
+        min_score = self._sensors[scan.sensor].min_score
+        return int(self._scene.take(scan.stamp, scan.sensor, min_score, page, start, stop))
 
-    def _collect(self) -> Rows:
-        """Take what the scene has given out, and count it."""
-        table, (clutter, refused, failed), misfit, innovations = self._scene.collect()
-        rows, counters, model = Rows(table, self._order, self._d), self._counters, self._model
-        weights, covariances = rows.weights, rows.covariances
-        bridged = len(weights) - np.count_nonzero(weights)
-        counters.counts["estimates"] += int(len(weights) - bridged)
-        counters.counts["bridged"] += int(bridged)
-        counters.counts["outlier"] += int(np.count_nonzero(weights < OUTLIER_WEIGHT) - bridged)
-        counters.counts["clutter"] += clutter
-        counters.report("numerical", count=failed)
+    def _collect(self, final: list[tuple[int, int]]) -> Track:
+        """Take what the scene has given out, count it, and tell of the `final` scans."""
+        counters, model = self._counters, self._model
+        whose, what, tally = self._scene.collect()
+        counters.counts["clutter"] += tally["clutter"]
+        counters.report("numerical", count=tally["failed"])
         limit = self._parameters["targets.max_count"]
-        counters.report("too_many_targets", f"the limit is {limit}", refused)
-        counters.misfit += misfit
-        counters.innovations += innovations
-        if (
-            not model.learns
-            and model.guard.has_run_away(covariances.T, rows.noise.T, weights).any()
-        ):
+        counters.report("too_many_targets", f"the limit is {limit}", tally["refused"])
+        counters.misfit += tally["misfit"]
+        counters.innovations += tally["innovations"]
+        ids, scans, stamps, numbers = np.frombuffer(whose, np.int64).reshape(-1, 4).T.copy()
+        estimates = np.frombuffer(what, self._estimate)
+        records = self._ledger.records(numbers, stamps)
+        self._ledger.forget_before(self._scene.oldest_number())
+        columns = (estimates[name].copy() for name in ("mean", "V", "theta", "weight"))
+        track, ran_away = model.estimates(records, *columns)
+        if ran_away:
             model.guard.overrule()
-        if model.drift is not None:
-            covariances += model.drift
-        return rows
+        track = self._outlet.track(track, list(map(str, ids.tolist())))
+        if on_scan := self._outlet.on_scan:
+            by_scan = defaultdict(list)
+            for number, state in zip(scans.tolist(), states_of(track), strict=True):
+                by_scan[number].append(state)
+            for number, stamp in final:
+                on_scan(stamp, by_scan[number])
+        return track

@@ -104,7 +104,7 @@ def test_scan_by_scan_equals_the_whole_recording(parameters):
 
 def test_each_scan_is_told_once_and_lag_minus_one_scans_late():
     pipeline, told, returned = pipeline_of(), [], []
-    pipeline.on_scan = lambda stamp, states: told.append((stamp, states))
+    pipeline.outlet.on_scan = lambda stamp, states: told.append((stamp, states))
     for k, points in enumerate([[], [], *PAIR[:40]]):
         returned += [s for row in message(EPOCH + k * STEP, points) for s in pipeline.take(row)]
         assert len(told) == max(k - 18, 0)
@@ -116,7 +116,7 @@ def test_each_scan_is_told_once_and_lag_minus_one_scans_late():
 
 def test_latest_has_the_confirmed_tracks_now_and_predicts_through_a_miss():
     pipeline, seen = pipeline_of(), []
-    pipeline.on_step = lambda key: seen.append(pipeline.latest(key))
+    pipeline.outlet.on_step = lambda key: seen.append(pipeline.latest(key))
     path = walk((0, 0), (1, 0), 80)
     for row in messages(scene(hidden(path, (30, 31), (40, 80)))):
         pipeline.take(row)
@@ -226,7 +226,7 @@ def test_any_input_leaves_every_detection_accounted_for(seed):
         "reorder_window": 0.0,
     }
     pipeline, stamp, states = pipeline_of(parameters), EPOCH, []
-    pipeline.on_step = lambda key: states.append(pipeline.latest(key))
+    pipeline.outlet.on_step = lambda key: states.append(pipeline.latest(key))
     places, speeds = rng.normal(0, 2, (2, 6, 2))
     used = 0
     for _ in range(150):
