@@ -18,9 +18,9 @@ class Linker {
  public:
   Linker(const Judge& judge, std::vector<Chain>& chains) : judge_(judge), chains_(chains) {}
 
-  void relink(Count cut) {
+  void relink(Count cut, bool with_tracks = true) {
     cut_ = cut;
-    gather();
+    gather(with_tracks);
     pairs_.clear(), edges_.clear();
     for (size_t head = 0; head < heads_.size(); ++head) find_rivals(head);
     for (Edge pair : pairs_)
@@ -28,10 +28,21 @@ class Linker {
     if (!endings_.empty()) apply(assignment_.solve(edges_, heads_.size(), tails_.size()));
   }
 
+  // It takes three detections to tell a fast target from clutter. So those that are left over are
+  // paired on trial, and parted here unless a cut at the pair's first has found them a third.
+  void end_trials() {
+    for (int i = 0, count = chains_.size(); i < count; ++i) {
+      const Node& last = chains_[i].nodes.back();
+      if (last.length != 2 || last.scan != judge_.calendar.now || chains_[i].id) continue;
+      if (Tail tail{i, 1}; last.score < kBirth + std::log(2)) cut_off(tail);  // likelier apart
+    }
+  }
+
  private:
   static constexpr double kGate = 40;    // squared Mahalanobis distance
   static constexpr double kLoyalty = 1;  // by which a link must beat the one that it replaces
   static constexpr int kMaxRivals = 6;   // of the tails in a head's gate, those that are weighed
+  static constexpr double kTrial = -3;   // the least that a link on trial adds to the score
 
   struct Head {
     int chain, last, tail;  // `tail` is its own, or -1
@@ -46,9 +57,10 @@ class Linker {
   // A chain is a target or else clutter, so it weighs 1 + its odds.
   static double worth(double score) { return score > 20 ? score : std::log(1 + std::exp(score)); }
 
-  void gather() {
+  void gather(bool with_tracks) {
     heads_.clear(), tails_.clear(), endings_.clear();
     for (int i = 0; i < int(chains_.size()); ++i) {
+      if (chains_[i].id && !with_tracks) continue;
       const std::vector<Node>& nodes = chains_[i].nodes;
       const int size = nodes.size();
       int first = std::max<Count>(size - 1 - (judge_.calendar.now - cut_), 0), tail = -1;
@@ -61,10 +73,20 @@ class Linker {
     sort_starts();
   }
 
-  // A track may be found again for as long as it is kept; a shorter chain is given up sooner.
+  // A track may be found again for as long as it is kept; a shorter chain is given up once its
+  // gate is too wide to tell a target from clutter.
   bool is_open(const Chain& chain) const {
     const Node& last = chain.nodes.back();
-    return chain.id || (last.hits && judge_.calendar.misses_before(cut_, last) <= last.length + 1);
+    if (chain.id || !last.hits) return chain.id;
+    return judge_.calendar.misses_before(cut_, last) <= last.length + 1 || reach(last) > 1;
+  }
+
+  // How far a link could be worth making. A track would otherwise have to bear a miss.
+  double reach(const Node& last) const {
+    const Count misses = judge_.calendar.misses_before(cut_, last);
+    double least = last.length == 1 && !misses ? kTrial : 0;
+    if (last.confirmed) least = judge_.gaps.log_unseen(misses + 1, last.belief.faint);
+    return judge_.reach(last, cut_, least);
   }
 
   // Most tails begin at the cut, where a head's gate is far smaller than it is by the newest scan.
@@ -79,24 +101,28 @@ class Linker {
     held_.sort(), prompt_.sort(), later_.sort();
   }
 
-  // Pair a head with its own tail, and with the others that begin in its gate.
+  // Pair a head with its own tail, and with the others that begin in its gate. One that has
+  // neither looks further, for a surprise.
   void find_rivals(int index) {
     const Head& head = heads_[index];
-    const std::vector<Node>& nodes = chains_[head.chain].nodes;
-    const double slack = cut_ == judge_.calendar.now ? judge_.noise.slack() : 1;
+    const Chain& chain = chains_[head.chain];
+    const Node& last = chain.nodes[head.last];
     Nearest<int, kMaxRivals> rivals;
     const auto offer = [&](double distance, int tail) {
       if (tail != head.tail) rivals.offer(distance, tail);
     };
-    const bool is_lost = head.tail < 0 && judge_.calendar.misses_before(cut_, nodes[head.last]) > 2;
+    const bool is_lost = head.tail < 0 && judge_.calendar.misses_before(cut_, last) > 2;
     for (const Starts* starts : {&held_, &prompt_, &later_})
-      if (!is_lost || starts != &held_)
-        starts->search(nodes[head.last], kGate * std::max(1., slack / 2), judge_, offer);
+      if (!is_lost || starts != &held_) starts->search(last, kGate, judge_, offer);
+    if (!rivals.count && head.tail < 0 && !(is_lost && chain.id))
+      if (const double gate = reach(last); gate > kGate) prompt_.search(last, gate, judge_, offer);
     for (int i = 0; i < rivals.count; ++i)
       pairs_.push_back({index, rivals.items[i].value, 0}), question(rivals.items[i].value);
     if (head.tail < 0) return;
     pairs_.push_back({index, head.tail, 0});
-    if (rivals.count || nodes[head.last + 1].gap) question(head.tail);
+    const Node& next = chain.nodes[head.last + 1];
+    const Point& innovation = next.belief.innovation;
+    if (rivals.count || next.gap || dot(innovation, innovation) > kGate) question(head.tail);
   }
 
   void question(int index) {
@@ -114,9 +140,15 @@ class Linker {
     const Chain& chain = chains_[head.chain];
     const Node &last = chain.nodes[head.last], &next = chains_[tail.chain].nodes[tail.first];
     const double score = chain.shown ? std::max(last.score, kConfirm) : last.score;
-    const double joined = worth(score + judge_.link(last, next, endings_[tail.ending]));
-    const double bonus = head.tail == pair.column ? kLoyalty * std::min(joined, 1.) : 0;
-    return joined + bonus - worth(judge_.ended(last, score)) - tail.worth;
+    const double link = judge_.link(last, next, endings_[tail.ending]);
+    const double joined = worth(score + link);
+    // A track's last detection has no loyalty, since nothing has borne it out.
+    const bool is_loyal = head.tail == pair.column && &next != &chain.nodes.back();
+    const double bonus = is_loyal ? kLoyalty * std::min(joined, 1.) : 0;
+    const double gain = joined + bonus - worth(judge_.ended(last, score)) - tail.worth;
+    const bool is_trial = cut_ == judge_.calendar.now && !chain.id && last.length == 1 &&
+                          link > kTrial && !judge_.calendar.misses_before(cut_, last);
+    return is_trial ? std::max(gain, 1e-3 * joined) : gain;  // too little to displace a true link
   }
 
   void apply(const std::vector<int>& chosen) {

@@ -5,8 +5,9 @@
 
 namespace rfls::association {
 
-constexpr int kRevisable = 16;  // the scans before the newest whose matches may change
-constexpr int kProbation = 20;  // the scans for which a guess of the noise is checked
+constexpr int kRevisable = 16;   // the scans before the newest whose matches may change
+constexpr int kProbation = 20;   // the scans for which a guess of the noise is checked
+constexpr int kMostScans = 128;  // that are kept for a target that is seldom seen
 
 struct Rules {
   int min_hits, max_count;
@@ -23,20 +24,23 @@ class Matcher {
 
   void configure(const Rules& rules) { rules_ = rules, judge.min_hits = rules.min_hits; }
 
-  // The scans after its own in which a detection may still become part of a track.
+  // The scans after its own in which any detection may still become part of a track.
   int memory() const { return std::max({std::min(lag_ - 1, 32), 2 * rules_.min_hits, 8}); }
 
   void match(double time, int sensor, const std::vector<Detection>& detections) {
     Calendar& calendar = judge.calendar;
-    while (calendar.now - calendar.oldest() >= memory()) retire();
+    while (calendar.now - calendar.oldest() >= memory() && !is_oldest_needed(time)) retire();
+    const Count previous = calendar.last_scan(sensor);
     calendar.add(time, sensor);
     give_up_lost(time);
     if (barren_ > judge.noise.patience()) guessed_ = calendar.now;
-    if (calendar.now - guessed_ < kProbation) guess_noise(detections, sensor);
+    guess_noise(detections, sensor);
     add(detections, sensor);
     linker_.relink(calendar.now);
     const Count deepest = std::min<Count>({kRevisable, lag_ - 1, calendar.now - calendar.oldest()});
-    for (Count depth = 1; depth / 4 < deepest; depth *= 4)
+    if (previous >= calendar.oldest()) linker_.relink(previous, calendar.now - previous <= deepest);
+    linker_.end_trials();
+    for (Count depth = 4; depth / 4 < deepest; depth *= 4)
       linker_.relink(calendar.now - std::min(depth, deepest));
     learn(sensor);
     name_tracks(time);
@@ -53,6 +57,21 @@ class Matcher {
   }
 
  private:
+  // Whether a chain begins in the oldest scan that has not had its chance: its sensor is slower
+  // than the others, or it is seldom seen but likelier a target than not.
+  bool is_oldest_needed(double time) const {
+    const Calendar& calendar = judge.calendar;
+    const auto is_waiting = [&](const Chain& chain) {
+      const Node &first = chain.nodes[0], &last = chain.nodes.back();
+      if (first.scan != calendar.oldest() || chain.id || last.confirmed) return false;
+      const bool is_young = calendar.ticks(first.sensor) - first.tick <= 2 * rules_.min_hits;
+      const bool is_likely = last.score > 0 && last.hits == last.length && judge.may_return(last);
+      return time - last.time <= rules_.timeout && (is_young || is_likely);
+    };
+    return calendar.now - calendar.oldest() < kMostScans &&
+           std::any_of(chains.begin(), chains.end(), is_waiting);
+  }
+
   // Let the oldest scan go. A track keeps its last node before that, to go on from.
   void retire() {
     const Count oldest = judge.calendar.oldest();
@@ -64,7 +83,9 @@ class Matcher {
         const bool used = chain.id || nodes.back().confirmed;
         scores_[nodes[count - 1].sensor].note(nodes[count - 1].confidence, used);
         judged_ = std::min(judged_ + 1, kRemembered);
-        lingering_ += ((!used && nodes.back().length >= 3) - lingering_) / judged_;
+        // False starts do not count, or each would raise the doubt that makes the next.
+        const bool lingered = !used && nodes.back().length >= 3 && nodes.back().peak < kConfirm;
+        lingering_ += (lingered - lingering_) / judged_;
       }
       if (!chain.id && count == int(nodes.size())) nodes.clear();
       else if (count > 8) nodes.erase(nodes.begin(), nodes.begin() + count - 1);  // in batches
@@ -86,33 +107,46 @@ class Matcher {
     remove_empty(chains);
   }
 
-  // From the steps to some of these detections from the nearest in the sensor's last scan.
+  // While the scene is new to tracks, or the sensor to the scene.
   void guess_noise(const std::vector<Detection>& detections, int sensor) {
-    std::deque<double>& recent = steps_[sensor];
-    for (size_t i = 0; i < detections.size(); i += 1 + detections.size() / 16) {
-      double least = INFINITY;
-      for (const Chain& chain : chains) {
-        const Node& last = chain.nodes.back();
-        if (last.sensor == sensor && judge.calendar.misses(last) == 1)
-          least = std::min(least, squared_distance(last.position, detections[i].position));
-      }
-      if (least < INFINITY) recent.push_back(least);
-      if (recent.size() > 64) recent.pop_front();
-    }
-    const double dt = judge.calendar.interval(sensor);
-    if (detections.empty() || !dt) return;
-    const bool has_tracks = guessed_ < judge.calendar.now;
-    const std::vector<double> steps(recent.begin(), recent.end());
-    if (!judge.noise.guess(steps, dt, detections[0].variance[0], sensor, has_tracks)) return;
+    const Calendar& calendar = judge.calendar;
+    const bool is_new_scene = calendar.now - guessed_ < kProbation;
+    if (!is_new_scene && calendar.ticks(sensor) >= kProbation) return;
+    std::vector<Point> points;
+    for (const Detection& detection : detections) points.push_back(detection.position);
+    strides_[sensor].note(calendar.ticks(sensor), std::move(points));
+    const std::optional<Guess> guess = strides_[sensor].guess();
+    const double dt = calendar.interval(sensor);
+    if (!guess || detections.empty() || !dt) return;
+    const bool has_tracks = guessed_ < calendar.now;
+    if (!judge.noise.guess_sensor(*guess, detections[0].variance[0], sensor, has_tracks)) return;
+    if (is_new_scene) judge.noise.guess_motion(*guess, dt);
     for (Chain& chain : chains)
-      if (!chain.id && chain.nodes[0].scan >= judge.calendar.oldest()) judge.filter(chain.nodes, 0);
+      if (!chain.shown && chain.nodes[0].scan >= calendar.oldest()) judge.filter(chain.nodes, 0);
+  }
+
+  // The volume of a cube as wide as all that is in view.
+  double field(const std::vector<Detection>& detections) const {
+    Point low{INFINITY, INFINITY, INFINITY}, high{-INFINITY, -INFINITY, -INFINITY};
+    const auto include = [&](const Detection& detection) {
+      for (int a = 0; a < 3; ++a) {
+        low[a] = std::min(low[a], detection.position[a]);
+        high[a] = std::max(high[a], detection.position[a]);
+      }
+    };
+    for (const Chain& chain : chains) include(chain.nodes.back());
+    for (const Detection& detection : detections) include(detection);
+    return std::pow(squared_distance(low, high), judge.d / 2.);
   }
 
   // Each detection begins as a chain of its own.
   void add(const std::vector<Detection>& detections, int sensor) {
-    constexpr double kWeak = -3.5;    // the merit of a detection below `min_score`
-    constexpr double kOwn = 25;       // variances, within which clutter may be the same target
-    constexpr double kRarest = 1e-3;  // clutter per scan in a gate of one standard deviation
+    constexpr double kWeak = -3.5;     // the merit of a detection below `min_score`
+    constexpr double kOwn = 25;        // variances, within which clutter may be the same target
+    constexpr double kCaution = 1.75;  // on the map, which reads low at the edge of the view
+    // Where none has been seen, the clutter per scan is the lesser of these two.
+    constexpr double kPerGate = 1e-3;  // of one standard deviation
+    constexpr double kPerField = 0.1;  // so that a precise sensor's targets may still move far
     const Calendar& calendar = judge.calendar;
     const Count tick = calendar.ticks_before(calendar.now, sensor);
     const double scans = std::max(1., 1. * tick - calendar.ticks_before(calendar.oldest(), sensor));
@@ -124,15 +158,22 @@ class Matcher {
     // A precise sensor's gate is tiny, but not that for a new target's second detection.
     const double dt = calendar.interval(sensor);
     const double spread = std::max(judge.noise.density() * dt, judge.noise.velocity() / 30);
+    // Until there is a track, chains of clutter may have emptied the map, so all the other
+    // detections count as clutter.
+    const double view = field(detections);
+    const double others = barren_ && view ? (detections.size() - 1.) / view : 0;
     for (int i = 0; i < int(detections.size()); ++i) {
       Node node{detections[i], calendar.now, tick, i, sensor, calendar.time(calendar.now)};
       double volume = 1;
       for (int a = 0; a < judge.d; ++a)
-        volume *= kTwoPi * (2 * judge.variance(node, a) + spread * dt * dt) * judge.noise.slack();
+        volume *= kTwoPi * (2 * judge.variance(node, a) + spread * dt * dt);
       const double own = kOwn * judge.variance(node, 0);
-      const double density = clutter_[node.strong].density(node.position, own, judge.d);
+      const double mapped = kCaution * clutter_[node.strong].density(node.position, own, judge.d);
+      const bool has_gate = judge.noise.has_scale(sensor) || !view;
+      const double unseen =
+          std::min(has_gate ? kPerGate / std::sqrt(volume) : INFINITY, kPerField / view);
       node.merit = node.strong ? scores_[sensor].log_ratio(node.confidence) : kWeak;
-      node.log_clutter = std::log(density + kRarest / std::sqrt(volume)) - node.merit;
+      node.log_clutter = std::log(std::max(mapped, others) + unseen) - node.merit;
       judge.filter(chains.emplace_back(Chain{{node}}).nodes, 0);
     }
   }
@@ -144,14 +185,17 @@ class Matcher {
       if (node.scan != judge.calendar.now || !node.confirmed || chain.nodes.size() < 2) continue;
       judge.gaps.note_gap(node.gap);
       if (node.length < 4) continue;  // the first innovations show the prior, not the noise
-      const Point &newer = node.innovation, &older = chain.nodes.end()[-2].innovation;
+      const Point& newer = node.belief.innovation;
+      const Point& older = chain.nodes.end()[-2].belief.innovation;
       seen.add(dot(newer, newer), dot(older, older), dot(newer, older), judge.d);
+      seen.variance = std::min(seen.variance, judge.variance(node, 0));
       for (int a = 0; a < judge.d && node.length == 6; ++a) {
+        const Axis& axis = node.belief.axes[a];
         seen.births += 1. / judge.d;
-        seen.squared_speed += (node.belief[a].v * node.belief[a].v + node.belief[a].vv) / judge.d;
+        seen.squared_speed += (axis.v * axis.v + axis.vv) / judge.d;
       }
     }
-    judge.noise.learn(seen, sensor);
+    judge.noise.learn(seen, sensor, judge.calendar.interval(sensor));
     judge.gaps.refresh();
   }
 
@@ -173,7 +217,7 @@ class Matcher {
         for (Node& node : chain.nodes) node.confirmed = false;
       if (!last.confirmed && !chain.shown) chain.id = 0;
       chain.present = (chain.id || last.confirmed) && time - last.time <= rules_.timeout &&
-                      judge.gaps.may_return(judge.calendar.misses(last));
+                      judge.may_return(last);
       present += chain.id && chain.present;
     }
     for (Chain& chain : chains) {
@@ -190,7 +234,7 @@ class Matcher {
   Linker linker_;
   Count last_id_ = 0, settled_ = 0, guessed_ = 0;
   Count barren_ = 0;  // the scans since there was a track
-  std::deque<double> steps_[kMaxSensors];  // squared
+  Strides strides_[kMaxSensors];
   Scores scores_[kMaxSensors];
   ClutterMap clutter_[2];  // of weak detections, and of strong ones
   double judged_ = 0;     // the recent strong detections whose fate is known

@@ -1,8 +1,11 @@
-// How often a target is missed, where clutter falls and what a detector's score is worth, all
-// learnt from the scans themselves.
+// How far detections move, how often a target is missed, where clutter falls and what a detector's
+// score is worth, all learnt from the scans themselves.
 #pragma once
 
 #include <cstdint>
+#include <deque>
+#include <optional>
+#include <utility>
 #include <vector>
 
 #include "_noise.hpp"
@@ -40,17 +43,86 @@ struct Nearest {
   }
 };
 
+// How one sensor's detections lie to those of its last two scans, with no thought of who is who.
+class Strides {
+ public:
+  void note(Count tick, std::vector<Point> points) {
+    if (tick != tick_ + 1) last_ = older_ = {};
+    for (size_t i = 0; i < points.size(); i += 1 + points.size() / kPerScan) {
+      Nearest<Point, kOrigins> origins;
+      for (const Point& point : last_) origins.offer(squared_distance(point, points[i]), point);
+      double bend = INFINITY;
+      for (int j = 0; j < origins.count; ++j) {
+        Point straight;
+        for (int a = 0; a < 3; ++a) straight[a] = 2 * origins.items[j].value[a] - points[i][a];
+        for (const Point& point : older_) bend = std::min(bend, squared_distance(point, straight));
+      }
+      if (origins.count) keep(steps_, origins.items[0].key);
+      if (bend < INFINITY) keep(bends_, bend);
+    }
+    tick_ = tick;
+    older_ = std::exchange(last_, std::move(points));
+  }
+
+  // From the lower quartile, since the rest may be clutter. Noise alone makes a bend three times
+  // as large as a step.
+  std::optional<Guess> guess() const {
+    const double step = quantile(steps_, 0.25);
+    if (step == INFINITY) return {};
+    return Guess{step, std::min(step, quantile(bends_, 0.25) / 3),
+                 steps_.size() > 2 && step > 0.7 * quantile(steps_, 0.5)};
+  }
+
+ private:
+  static constexpr size_t kPerScan = 16, kKept = 64;  // enough for a quartile
+  static constexpr int kOrigins = 3;                  // a fast target's may not be the nearest
+
+  static void keep(std::deque<double>& values, double value) {
+    values.push_back(value);
+    if (values.size() > kKept) values.pop_front();
+  }
+
+  // Never one of the least three, which may be small by chance; nor 0, since a repeated position
+  // says nothing of the noise.
+  static double quantile(std::deque<double> values, double share) {
+    if (values.empty()) return INFINITY;
+    std::sort(values.begin(), values.end());
+    const size_t rank = std::min(std::max<size_t>(share * values.size(), 3), values.size() - 1);
+    const auto found = std::upper_bound(values.begin() + rank, values.end(), 0.);
+    return found == values.end() ? INFINITY : *found;
+  }
+
+  std::vector<Point> last_, older_;
+  std::deque<double> steps_, bends_;  // squared first and second differences
+  Count tick_ = 0;
+};
+
 // What follows a target's detection: so many misses and another detection, or the track's end.
 // Misses come in runs, as behind an obstacle, so each length has a probability of its own.
+//
+// Those are the scene's, and a faint target is seen in only 30% of the scans whatever they are.
+// Each chain carries `faint`, the log of the odds that it is one.
 class Gaps {
  public:
+  static constexpr double kFaintAtFirst = -4;  // one new target in fifty
+
   Gaps() { refresh(); }
 
-  double log_gap(Count misses) const { return log_gap_[bin(misses)]; }
-  double log_unseen(Count misses) const { return log_unseen_[bin(misses)]; }  // or more, or gone
+  double log_gap(Count misses, double faint) const {
+    return likelier(log_gap_[bin(misses)], kLogSeen + misses * kLogMissed, faint);
+  }
+  double log_unseen(Count misses, double faint) const {  // or more, or gone
+    return likelier(log_unseen_[bin(misses)], misses * kLogMissed, faint);
+  }
+  double faint_after(Count misses, double faint) const {
+    faint += kLogSeen + misses * kLogMissed - log_gap_[bin(misses)];
+    return std::clamp(faint, kLeastFaint, kMostFaint);
+  }
 
   // Whether a target that was missed so often is likelier to return than to be gone.
-  bool may_return(Count misses) const { return misses < 2 || log_unseen(misses) > log_even_; }
+  bool may_return(Count misses, double faint) const {
+    return misses < 2 || log_unseen(misses, faint) > log_even_;
+  }
 
   void note_gap(Count misses) { ++counts_[bin(misses)], ++fresh_; }
   void note_end() { ++counts_[kBins], ++fresh_; }
@@ -75,6 +147,14 @@ class Gaps {
 
  private:
   static constexpr int kBins = 32;
+  static constexpr double kLogSeen = -1.204, kLogMissed = -0.357;  // of 0.3 and 0.7
+  // A target may fade or come near, so a few gaps can always turn the odds. They go further down,
+  // or a track that has ended would pass for faint and go on through clutter.
+  static constexpr double kLeastFaint = -8, kMostFaint = 2;
+
+  static double likelier(double if_usual, double if_faint, double faint) {
+    return std::max(if_usual - std::max(faint, 0.), if_faint + std::min(faint, 0.));
+  }
   static Count bin(Count misses) { return std::min<Count>(misses, kBins - 1); }
 
   double counts_[kBins + 1]{}, log_gap_[kBins], log_unseen_[kBins];

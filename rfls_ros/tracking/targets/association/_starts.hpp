@@ -51,11 +51,12 @@ class Starts {
   template <class Found>
   void search(const Node& last, double gate, const Judge& judge, Found found) const {
     if (starts_.empty()) return;
-    const double q = judge.noise.density();
+    const double q = last.belief.density(judge.noise);
     Point centre{}, reach{};  // of a box around the gate at all their times
+    std::array<Axis, 3> at_first;
     for (int a = 0; a < judge.d; ++a) {
-      const Axis early = last.belief[a].moved(early_ - last.time, q);
-      const Axis late = last.belief[a].moved(late_ - last.time, q);
+      const Axis early = at_first[a] = last.belief.axes[a].moved(early_ - last.time, q);
+      const Axis late = late_ > early_ ? last.belief.axes[a].moved(late_ - last.time, q) : early;
       centre[a] = (early.x + late.x) / 2;
       reach[a] = std::abs(late.x - centre[a]) +
                  std::sqrt(gate * (std::max(early.xx, late.xx) + widest_[a]));
@@ -72,7 +73,9 @@ class Starts {
         if (std::abs(offset(*start, across)) > reach[across]) continue;
         double distance = 0;
         for (int a = 0; a < judge.d; ++a) {
-          const Axis moved = last.belief[a].moved(start->time - last.time, q);
+          const Axis moved = start->time > early_
+                                 ? last.belief.axes[a].moved(start->time - last.time, q)
+                                 : at_first[a];
           const double x = start->position[a] - moved.x;
           distance += x * x / (moved.xx + start->variance[a]);
         }
