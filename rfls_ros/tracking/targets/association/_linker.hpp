@@ -73,12 +73,13 @@ class Linker {
     sort_starts();
   }
 
-  // A track may be found again for as long as it is kept; a shorter chain is given up once its
-  // gate is too wide to tell a target from clutter.
+  // A track may be found again for as long as it is kept; a shorter chain is given up sooner.
+  // It may still take a new detection, until its gate is too wide to tell one from clutter.
   bool is_open(const Chain& chain) const {
     const Node& last = chain.nodes.back();
     if (chain.id || !last.hits) return chain.id;
-    return judge_.calendar.misses_before(cut_, last) <= last.length + 1 || reach(last) > 1;
+    if (judge_.calendar.misses_before(cut_, last) <= last.length + 1) return true;
+    return cut_ == judge_.calendar.now && reach(last) > 1;
   }
 
   // How far a link could be worth making. A track would otherwise have to bear a miss.
