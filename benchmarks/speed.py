@@ -100,6 +100,7 @@ def main() -> None:
         "smooth, third order": partial(smooth, plane, {"model.order": 3}),
         "smooth, 3D, third order": partial(smooth, space, {"model.order": 3}),
         "smooth, correlated axes": partial(smooth, plane, covariances=correlated),
+        "smooth, course": partial(smooth, plane, {"outputs.orientation": "course"}),
         "smooth, auto": partial(rfls_ros.smooth, *uneven_track(BATCH), auto),
         "statsmodels RTS": statsmodels_rts(plane),
     }
@@ -121,6 +122,7 @@ def main() -> None:
         ("FilterPy update", "Tracker.update"),
         ("GTSAM update", "Tracker.update"),
         ("smooth, L = 1000", "smooth"),
+        ("smooth, course", "smooth"),
         ("Tracker.update, L = 1000", "Tracker.update"),
     ]:
         print(f"{slow} / {fast}: {each[slow] / each[fast]:.2f}")

@@ -7,7 +7,7 @@ import numpy as np
 
 from rfls_ros.analysis.identity import Frame
 from rfls_ros.estimation.arrays import Floats
-from rfls_ros.tracking.measurements import Measurement, Transform, scan_of
+from rfls_ros.tracking.measurements import NOWHERE, Measurement, Transform, scan_of
 
 RATE = 10  # scans per second
 NOISE = 0.08  # metres
@@ -44,7 +44,7 @@ def simulate_crowd(people: int = 12, seconds: int = 20, seed: int = 0) -> Crowd:
         detections = [
             Measurement(stamp, (x, y, 0.0), frame=SENSOR_FRAME) for x, y in local.tolist()
         ]
-        scans.append(scan_of(stamp, detections, stamp, SENSOR_FRAME, 0))
+        scans.append(scan_of(Measurement(stamp, NOWHERE, None, stamp, SENSOR_FRAME), detections))
         pose = (*place.tolist(), 0.0), (0.0, 0.0, math.sin(heading / 2), math.cos(heading / 2))
         transforms.append(Transform(stamp, FRAME, SENSOR_FRAME, *pose, received=stamp + _LATENCY))
     return Crowd(scans, transforms, truth, np.array(rows), robot)

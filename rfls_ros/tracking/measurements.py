@@ -66,10 +66,8 @@ class Batch:
     @classmethod
     def of(cls, rows: Sequence[Measurement]) -> "Batch":
         batch = cls(np.empty(0, np.int64), np.empty((0, 3)))
-        for (name, default), values in zip(
-            _DEFAULTS.items(), zip(*rows, strict=True), strict=False
-        ):
-            if name in ("stamps", "positions") or values.count(default) < len(rows):
+        for name, values in zip(_DEFAULTS, zip(*rows, strict=True), strict=False):
+            if name in ("stamps", "positions") or values.count(_DEFAULTS[name]) < len(rows):
                 setattr(batch, name, _column_of(name, values))
         if batch.covariances is not None:
             has = np.array([row.covariance is not None for row in rows])
@@ -108,6 +106,7 @@ class Batch:
         return [default] * len(self) if isinstance(default, str) else np.full(len(self), default)
 
 
+# By column, the default of its field.
 _DEFAULTS = {
     column.name: Measurement._field_defaults.get(field)
     for column, field in zip(fields(Batch), Measurement._fields[:-1], strict=False)
@@ -144,13 +143,10 @@ class Transform(NamedTuple):
     received: int | None = None
 
 
-def scan_of(
-    stamp: int, detections: Sequence[Any] | Span, received: int | None, frame: str, sensor: int
-) -> Measurement:
-    """One sensor's unlabelled detections at one stamp."""
-    return Measurement(
-        stamp, NOWHERE, None, received, frame, "", SCAN, sensor, detections=detections
-    )
+def scan_of(first: Measurement, detections: Sequence[Any] | Span) -> Measurement:
+    """One sensor's unlabelled detections, at the stamp and in the frame of `first`."""
+    header = first.stamp, NOWHERE, None, first.received, first.frame
+    return Measurement(*header, kind=SCAN, sensor=first.sensor, detections=detections)
 
 
 def size_of(row: Measurement) -> int:

@@ -247,10 +247,8 @@ def test_an_mcap_of_many_chunks_has_true_indexes(tmp_path):
 
 
 def test_scans_and_transforms(tmp_path):
-    scans = [
-        scan_of(1, [Measurement(1, (1, 2, 3))] * 2, 20, "eye", 0),
-        scan_of(2, [], 30, "eyes", 0),
-    ]
+    first = Measurement(1, (1, 2, 3), received=20, frame="eye")
+    scans = [scan_of(first, [first] * 2), scan_of(Measurement(2, (), None, 30, "eyes"), [])]
     edges = [
         Transform(3, "a", "bcde", (4, 5, 6), (0, 1, 0, 0), static, 25 + static)
         for static in (False, True)

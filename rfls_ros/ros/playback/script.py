@@ -15,7 +15,7 @@ from rfls_ros.ros.playback.filling import copy_fields, fill_list, fill_measureme
 from rfls_ros.tracking.counters import Counters
 from rfls_ros.tracking.inputs.lists import Scans
 from rfls_ros.tracking.inputs.stamps import Stamps
-from rfls_ros.tracking.measurements import EMPTY, SCAN, Measurement, scan_of
+from rfls_ros.tracking.measurements import EMPTY, NOWHERE, SCAN, Measurement, scan_of
 
 _TF, _LISTS = "TFMessage", ("PoseArray", "Detection3DArray")
 _WITH_HEADER = {"Point": "PointStamped", "Pose": "PoseStamped"}  # to carry the bag time
@@ -112,7 +112,9 @@ class Script:
             if message is None:
                 self.skipped += 1
             elif (extract := extractors[source]) is None:
-                yield scan_of(received, [message], received, "", source)
+                yield scan_of(
+                    Measurement(received, NOWHERE, None, received, sensor=source), [message]
+                )
             else:
                 try:
                     scan = _scan_of(extract(message, received))

@@ -56,10 +56,9 @@ class Intake(Filter):
         for sensor, antenna in self._frames.antennas.items():
             own = (kinds == GEODETIC) & (sensors == sensor) & _are(batch.filled("frames"), antenna)
             plain |= own & in_range(points, GEODETIC, self._d)
-        for sensor in (
-            range(len(self._uses_covariance)) if batch.keys and self._watches_keys else ()
-        ):
-            plain &= (sensors != sensor) | _are(batch.filled("keys"), self._keys.get(sensor, ""))
+        if batch.keys and self._watches_keys:
+            for sensor in range(sensors.max() + 1):
+                plain &= (sensors != sensor) | _are(batch.keys, self._keys.get(sensor, ""))
         if self._needs_orientation:
             has = np.False_ if batch.orientations is None else is_unit(batch.orientations.T)
             self._counters.report("no_orientation", count=int((plain & ~has).sum()))
@@ -87,7 +86,8 @@ class Intake(Filter):
             return row._replace(covariance=None)
         if d > self._d and not is_usable(covariance, d):  # a planar sensor leaves z out
             xx, xy, _, yx, yy = covariance[:5]
-            row = row._replace(covariance=(covariance := (xx, xy, 0, yx, yy, 0, 0, 0, max(xx, yy))))
+            covariance = xx, xy, 0, yx, yy, 0, 0, 0, max(xx, yy)
+            row = row._replace(covariance=covariance)
         if is_usable(covariance, d):
             self._counters.used_message_covariance = True
             return row

@@ -34,11 +34,10 @@ class Items(Filter):
         return [] if row.kind == EMPTY else [row]
 
     def screen(self, batch: Batch) -> tuple[Batch, Flags]:
-        has_lists = self._within or (batch.filled("following") > 0).any()
         are_named = self._keyed and batch.keys and all(batch.keys)
-        doubtful = (batch.filled("kinds") == EMPTY) | bool(
-            self._within or (has_lists and not are_named)
-        )
+        if self._within or (not are_named and (batch.filled("following") > 0).any()):
+            return batch, np.ones(len(batch), bool)
+        doubtful = batch.filled("kinds") == EMPTY
         doubtful[-1] = True  # its message may go on in the next batch
         return batch, doubtful
 
@@ -77,8 +76,7 @@ class Scans(Stage[Measurement, Batch]):
             return
         yield from [*self._take_each(batch[: starts[0]]), *self.drain()]
         for first, (start, stop) in zip(batch[starts[:-1]], pairwise(starts.tolist()), strict=True):
-            span = Span(batch, start, start if first.kind == EMPTY else stop)
-            yield scan_of(first.stamp, span, first.received, first.frame, first.sensor)
+            yield scan_of(first, Span(batch, start, start if first.kind == EMPTY else stop))
         yield from self._take_each(batch[starts[-1] :])
 
     def release(self, now: int) -> list[Measurement]:
@@ -92,8 +90,4 @@ class Scans(Stage[Measurement, Batch]):
     def _close(self, sensor: int) -> list[Measurement]:
         (first, detections), refused = self._open.pop(sensor), sensor in self._oversized
         self._oversized.discard(sensor)
-        return (
-            []
-            if refused
-            else [scan_of(first.stamp, detections, first.received, first.frame, sensor)]
-        )
+        return [] if refused else [scan_of(first, detections)]

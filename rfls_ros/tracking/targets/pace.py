@@ -19,8 +19,10 @@ _ENOUGH = 8  # intervals, from which on the longest is taken for a dropout and l
 
 def patience_limits(parameters: Parameters) -> tuple[int, int]:
     """The least and the most nanoseconds without a measurement that end a track."""
-    least, most = zip(*(wait_limits(parameters, name) for name in _names(parameters)), strict=True)
-    return min(least), min(most)
+    gap, timeout = wait_limits(parameters, "max_gap"), wait_limits(parameters, "targets.timeout")
+    if parameters["targets.enabled"]:
+        return min(gap[0], timeout[0]), min(gap[1], timeout[1])
+    return gap
 
 
 class Pace:
@@ -68,17 +70,13 @@ class Pace:
         steps = [b - a for a, b in pairwise(list(self._stamps[sensor])[-3:])]
         if len(steps) < 2 or (step := min(steps)) <= self.most:
             return
-        parameters = self._parameters
-        names = [name for name in _names(parameters) if wait_limits(parameters, name)[1] < step]
+        names = ["max_gap"] + ["targets.timeout"] * self._parameters["targets.enabled"]
+        names = [name for name in names if wait_limits(self._parameters, name)[1] < step]
         self._counters.warn_once(
             "pace",
             f"measurements come {step / 1e9:.3g} s apart, so each begins a new track, with no "
             f"velocity: set {' and '.join(names)} to {_INTERVALS * step / 1e9:.3g}, or to {AUTO}",
         )
-
-
-def _names(parameters: Parameters) -> list[str]:
-    return ["max_gap", "targets.timeout"] if parameters["targets.enabled"] else ["max_gap"]
 
 
 def _need(stamps: deque[int]) -> int:

@@ -12,7 +12,7 @@ from scipy.spatial.transform import Rotation
 from visualization_msgs.msg import Marker, MarkerArray
 
 from rfls_ros import Parameters, Tracker
-from rfls_ros.parameters.values import auto_values, learnt_names
+from rfls_ros.parameters.values import WAITS, auto_values, learnt_names
 from rfls_ros.recordings.writer import write_measurements
 from rfls_ros.tracking.track import track_of
 from test.conftest import ROOT
@@ -56,6 +56,14 @@ def test_parameters_change_on_a_running_node(ros):
     assert tracker.set({"measurement.topic": "other"}).successful
     ros.sensor("/other").send(ROWS)
     assert len(tracker.finish(120)) == 120
+
+
+def test_auto_waits_can_be_set_on_a_running_node_and_keep_a_slow_track_whole(ros):
+    tracker, rows = ros.tracker({"targets.enabled": True}), stream(40, rate=0.1)
+    waits = dict.fromkeys(WAITS, "auto")
+    assert all(tracker.set({name: value}).successful for name, value in waits.items())
+    ros.sensor().send(rows)
+    assert_equal(tracker.finish(40), track(rows))
 
 
 def test_a_late_sensor_counts_as_if_in_order(ros):

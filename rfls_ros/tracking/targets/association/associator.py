@@ -41,9 +41,8 @@ class Associator(Stage[State, Track]):
         self._order, self._d = parameters["model.order"], parameters["dimensions"]
         self._lag, self._ledger = parameters["lag"], Ledger()
         n = self._order * self._d
-        self._estimate = np.dtype(
-            [("mean", float, n), ("V", float, (n, n)), ("theta", float), ("weight", float)]
-        )
+        shapes = {"mean": (n,), "V": (n, n), "theta": (), "weight": ()}  # see `give` in _steps.hpp
+        self._estimate = np.dtype([(name, float, shape) for name, shape in shapes.items()])
         self._pace = Pace(parameters, counters)
         self._timeline = Timeline(counters, self._d, self._pace)
         self._model = Life(parameters, counters, "", strict=strict)
@@ -81,11 +80,12 @@ class Associator(Stage[State, Track]):
         return self._live(self._admit(row))
 
     def push(self, pieces: Iterable[Rows]) -> Iterator[Track]:
-        """Scans are never by column, but their estimates are."""
-        scans = cast(Iterable[Measurement], pieces)
-        yield self._collect(
-            [one for scan in scans for e in self._admit(scan) for one in self._follow(e)]
-        )
+        """Scans never come by column, but their estimates leave so."""
+        final = []
+        for scan in cast(Iterable[Measurement], pieces):
+            for event in self._admit(scan):
+                final += self._follow(event)
+        yield self._collect(final)
 
     def release(self, now: int) -> list[State]:
         return self._live(self._time_out(now))
@@ -130,8 +130,9 @@ class Associator(Stage[State, Track]):
         states = []
         for event in events:
             final = self._follow(event)
-            for life in self.targets.values() if self._outlet.follows_steps else ():
-                self._outlet.stepped(life)
+            if self._outlet.follows_steps:
+                for life in self.targets.values():
+                    self._outlet.stepped(life)
             states += states_of(self._collect(final))
         return states
 

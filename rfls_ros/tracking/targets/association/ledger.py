@@ -37,9 +37,8 @@ class Ledger:
         if not self._pages or self._pages[-1].batch is not span.batch:
             batch = span.batch
             columns = batch.positions, *noise.of_all(batch), batch.filled("scores")
-            self._pages.append(
-                Page(batch, self._count, *(np.ascontiguousarray(c, float) for c in columns))
-            )
+            numbers = (np.ascontiguousarray(column, float) for column in columns)
+            self._pages.append(Page(batch, self._count, *numbers))
             self._count += len(batch)
         return self._pages[-1], span.start, span.stop
 
