@@ -44,6 +44,10 @@
       key_field: ""
       # The path of the time, where there is no header.
       stamp_field: ""
+      # The path of an object's class; of a list of classes, the likeliest is taken.
+      class_field: ""
+      # The path of the size of an object's box.
+      size_field: ""
       # The score that a detection needs in order to start a track.
       min_score: "none"
     initial:

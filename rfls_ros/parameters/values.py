@@ -44,13 +44,25 @@ class Sensor(NamedTuple):
     position_field: str
     key_field: str
     stamp_field: str
+    class_field: str
+    size_field: str
     min_score: float  # -inf where there is none
 
     @property
-    def subscription(self) -> tuple[str, ...]:
+    def paths(self) -> dict[str, str]:
+        """The field paths that are set, by their parameters' names."""
+        return {n: path for n, path in self._asdict().items() if n.endswith("_field") and path}
+
+    @property
+    def sides(self) -> list[int]:
+        """Of a size along the source's axes, which is the length, the width and the height."""
+        first, second, up = (axis for axis, _ in self.axes)
+        return [second, first, up] if second == 0 else [first, second, up]  # as x stays forward
+
+    @property
+    def subscription(self) -> tuple[object, ...]:
         """All that decides which messages are read, and how."""
-        fields = self.position_field, self.key_field, self.stamp_field
-        return self.topic, self.type, self.reliability, self.child_frame, *fields
+        return self.topic, self.type, self.reliability, self.child_frame, self.paths, self.sides
 
 
 class Parameters(Mapping[str, Any]):

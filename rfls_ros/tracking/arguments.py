@@ -1,6 +1,6 @@
 """A caller's arrays, checked and laid out as a `Batch`."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from math import nan
 from typing import Any
@@ -56,6 +56,18 @@ def as_batch(
         else as_covariances("covariances", covariances, (count,), dimensions),
         scores=None if scores is None else as_floats("scores", scores, (count,), finite=False),
     )
+
+
+def with_objects(batch: Batch, labels: Iterable[object] | None, sizes: ArrayLike | None) -> Batch:
+    """Give each row a class and a size."""
+    if labels is not None:
+        is_list = isinstance(labels, Iterable) and not isinstance(labels, str)
+        batch.labels = ["" if label is None else str(label) for label in labels] if is_list else []
+        if len(batch.labels) != len(batch):
+            raise InputError(f"labels is {labels!r:.80}, but must hold {len(batch)} classes")
+    if sizes is not None:
+        batch.sizes = as_floats("sizes", sizes, (len(batch), 3), finite=False)
+    return batch
 
 
 def with_empty_scans(batch: Batch, scan_times: ArrayLike) -> Batch:

@@ -39,6 +39,9 @@ class Measurement(NamedTuple):
     score: float = nan  # a detector's confidence
     following: int = -1  # in a list message, the items that follow this one; else -1
     assumed: bool = False  # the covariance is the configured one, turned into the track's frame
+    label: str = ""  # the object's class
+    label_score: float = nan  # the confidence in that class, where it is not `score`
+    size: Sequence[float] | None = None  # its box's length, width and height
     detections: "Sequence[Measurement] | Span" = ()  # a scan's, which pass the stages together
 
 
@@ -58,6 +61,9 @@ class Batch:
     scores: Floats | None = None
     following: Integers | None = None
     assumed: Flags | None = None
+    labels: list[str] | None = None
+    label_scores: Floats | None = None
+    sizes: Floats | None = None  # N×3; NaN where a row has none
     # These are no fields of a measurement.
     has_covariance: Flags | None = None  # only where some rows have one and some not
     unreadable: int = 0  # further rows or messages in this stretch that could not be decoded

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import groupby, repeat
+from math import isnan, nan
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -44,6 +45,22 @@ class State(_Estimate):
     def acceleration(self) -> Floats | None:
         """None unless the model is of third order."""
         return self.mean[2::3] if self.order == 3 else None
+
+    @property
+    def label(self) -> str:
+        """The target's class; empty where the input has none."""
+        return self.record.label if self.record else ""
+
+    @property
+    def size(self) -> Sequence[float] | None:
+        """Its box's length, width and height, with NaN for an unknown one."""
+        size = self.record and self.record.size
+        return None if not size or all(map(isnan, size)) else size
+
+    @property
+    def score(self) -> float:
+        """The confidence in an object of this class here; NaN with neither class nor size."""
+        return self.record.label_score if self.record else nan
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,6 +107,18 @@ class Track:
     def accelerations(self) -> Floats | None:
         """None unless the model is of third order."""
         return self.means[:, 2::3] if self.order == 3 else None
+
+    @property
+    def labels(self) -> list[str] | None:
+        return self.records.labels if self.records else None
+
+    @property
+    def sizes(self) -> Floats | None:
+        return self.records.sizes if self.records else None
+
+    @property
+    def scores(self) -> Floats | None:
+        return self.records.label_scores if self.records else None
 
 
 _COLUMNS = (

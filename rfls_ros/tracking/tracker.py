@@ -2,7 +2,7 @@
 
 import operator
 import warnings
-from collections.abc import Callable, Mapping, Sequence, Sized
+from collections.abc import Callable, Iterable, Mapping, Sequence, Sized
 from math import nan
 from typing import Any
 
@@ -10,8 +10,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rfls_ros.errors import InputError
+from rfls_ros.estimation.arrays import as_floats
 from rfls_ros.parameters.values import Parameters, sensors_of
-from rfls_ros.tracking.arguments import as_batch, as_covariances, batch_of, with_empty_scans
+from rfls_ros.tracking.arguments import (
+    as_batch,
+    as_covariances,
+    batch_of,
+    with_empty_scans,
+    with_objects,
+)
 from rfls_ros.tracking.bulk import pieces_of
 from rfls_ros.tracking.measurements import CARTESIAN, EMPTY, GEODETIC, NOWHERE, Batch, Measurement
 from rfls_ros.tracking.pipeline import Pipeline
@@ -62,19 +69,23 @@ class Tracker:
         key: str = "",
         sensor: str | None = None,
         geodetic: bool = False,
+        label: str = "",
+        size: ArrayLike | None = None,
     ) -> list[State]:
         """Take a position stamped in integer nanoseconds; return the states that it completes.
 
         That is none at first, then one, and a whole window at a restart. `key` names the target
         where `targets.enabled` is set, and `sensor` one of `sensors.<name>`. A `geodetic` position
-        is latitude, longitude and altitude.
+        is latitude, longitude and altitude. `label` and `size` are an object's class and box.
         """
         stamp, index = self._stamp_and_sensor(stamp, sensor)
         if covariance is not None:
             covariance = as_covariances("covariance", covariance, (), self._d).ravel().tolist()
         point, kind = self._as_point(position), GEODETIC if geodetic else CARTESIAN
         row = Measurement(stamp, point, covariance, key=str(key), kind=kind, sensor=index)
-        return self._pipeline.take(row)
+        if size is not None:
+            row = row._replace(size=as_floats("size", size, (3,), finite=False).tolist())
+        return self._pipeline.take(row if label == "" else row._replace(label=str(label)))
 
     def update_scan(
         self,
@@ -83,6 +94,8 @@ class Tracker:
         covariances: ArrayLike | None = None,
         *,
         scores: ArrayLike | None = None,
+        labels: Iterable[object] | None = None,
+        sizes: ArrayLike | None = None,
         sensor: str | None = None,
     ) -> list[State]:
         """Take one scan's unlabelled positions, or none; needs `targets.associate`.
@@ -95,7 +108,7 @@ class Tracker:
         if isinstance(positions, Sized) and not len(positions):
             empty = Measurement(stamp, NOWHERE, kind=EMPTY, sensor=index, following=0)
             return self._pipeline.take(empty)
-        batch = as_batch(None, positions, covariances, scores, self._d)
+        batch = with_objects(as_batch(None, positions, covariances, scores, self._d), labels, sizes)
         batch.stamps, batch.sensors = np.full(len(batch), stamp), np.full(len(batch), index)
         batch.following = np.arange(len(batch))[::-1]
         return [state for row in batch for state in self._pipeline.take(row)]
@@ -166,6 +179,8 @@ def smooth_scans(
     *,
     covariances: ArrayLike | None = None,
     scores: ArrayLike | None = None,
+    labels: Iterable[object] | None = None,
+    sizes: ArrayLike | None = None,
     scan_times: ArrayLike = (),
 ) -> Track:
     """Track unlabelled detections: as `smooth`, but consecutive rows of one time are a scan.
@@ -175,7 +190,8 @@ def smooth_scans(
     """
     batch, given = batch_of(times, positions, parameters, covariances, scores)
     associated = Parameters(given | {"targets.enabled": True, "targets.associate": True})
-    return smooth_batch(with_empty_scans(batch, scan_times), associated, warnings.warn)
+    batch = with_empty_scans(with_objects(batch, labels, sizes), scan_times)
+    return smooth_batch(batch, associated, warnings.warn)
 
 
 def smooth_batch(batch: Batch, parameters: Parameters, warn: Callable[[str], object]) -> Track:

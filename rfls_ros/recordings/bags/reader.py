@@ -23,7 +23,6 @@ from rfls_ros.tracking.measurements import Batch, join_batches
 _PLAIN = sensors_of(Parameters())[0]
 _ALL_FRAMES = _PLAIN._replace(child_frame="*")
 _KEYED_ROWS = 30_000  # in a batch of several targets, so that each has a long run of its own
-_PATHS = ("position_field", "key_field", "stamp_field")
 
 
 class BagMessage(NamedTuple):
@@ -99,7 +98,7 @@ class BagRecording:
         topic, sensor = self.topics[index], self._sensors[index]
         channel = self._topics[topic]
         kind = ("" if sensor.position_field else short_name(channel.type)) or channel.type
-        details = [f"{name} {getattr(sensor, name)}" for name in _PATHS if getattr(sensor, name)]
+        details = [f"{name} {path}" for name, path in sensor.paths.items()]
         if kind == TF:
 
             def refuse(fault: str, frames: Mapping[str, str]) -> InputError:

@@ -70,7 +70,7 @@ class Topics:
     def _named(self, given: str, sensor: Sensor, index: int) -> str:
         name = "/" + given.strip().strip("/")
         channel = self.channel(name)
-        if channel and (sensor.position_field or sensor.key_field or sensor.stamp_field):
+        if channel and sensor.paths:
             return name
         fault = f"{self._path} has no positions on {given!r:.200}"
         if name in self._known:

@@ -1,5 +1,8 @@
 """The choice of how a sensor's messages are read."""
 
+from collections.abc import Callable
+from itertools import starmap
+from math import inf, isnan, nan, prod
 from numbers import Real
 from typing import Any
 
@@ -9,6 +12,9 @@ from rfls_ros.recordings.messages.fields import (
     ITSELF,
     FieldError,
     FieldPath,
+    Trail,
+    coordinates_of,
+    is_numbers,
     names_of,
     position_advice,
 )
@@ -17,6 +23,7 @@ from rfls_ros.recordings.messages.stamps import StampReader, is_time
 from rfls_ros.tracking.measurements import EMPTY, Measurement
 
 _LIST_HINT = "; a list needs [] after its name"
+_CONFIDENCES = ("score", "confidence", "probability", "existence_probability")
 
 
 def extractor(type_name: str, sensor: Sensor, index: int, example: Any = None) -> Extractor:
@@ -26,7 +33,7 @@ def extractor(type_name: str, sensor: Sensor, index: int, example: Any = None) -
     message. The function, too, raises `FieldError` for a message that the paths do not fit.
     """
     short, parameter = short_name(type_name), f"{sensor.prefix}.position_field"
-    is_labelled = bool(sensor.key_field or sensor.stamp_field)
+    is_labelled = bool(sensor.paths.keys() - {"position_field"})
     extract: Extractor
     if sensor.position_field or (is_labelled and not short):
         extract = positions = Positions(parameter, sensor.position_field or ITSELF, index)
@@ -38,21 +45,23 @@ def extractor(type_name: str, sensor: Sensor, index: int, example: Any = None) -
     elif short == "TFMessage" and (is_labelled or not sensor.child_frame.strip("/ ")):
         raise FieldError(
             f"{type_name} is read by frame: set {sensor.prefix}.child_frame to the frame to track, "
-            "or to a pattern such as tag*" + ", and no key_field or stamp_field" * is_labelled
+            "or to a pattern such as tag*" + ", and no key_field or other path" * is_labelled
         )
     else:
-        extract = known_extractor(short, sensor.child_frame, index)
+        extract = known_extractor(short, sensor, index)
     return _Labelled(extract, sensor, example) if is_labelled else extract
 
 
 class _Labelled:
-    """Gives another extractor's rows the keys of `key_field`, and the stamps of `stamp_field`."""
+    """Gives another extractor's rows what the further field paths lead to."""
 
     def __init__(self, extract: Extractor, sensor: Sensor, example: Any) -> None:
         self._extract, self._stamp_of = extract, StampReader(sensor.stamp_field.strip())
         stamp_path, _, unit = sensor.stamp_field.strip().partition(":")
-        texts = {"key": sensor.key_field, "stamp": stamp_path}
+        texts = {"key": sensor.key_field, "stamp": stamp_path, "class": sensor.class_field}
+        texts |= {"size": sensor.size_field}
         self._paths = {n: FieldPath(f"{sensor.prefix}.{n}_field", t) for n, t in texts.items() if t}
+        self._sides = sensor.sides
         if unit not in ("", "s", "ms", "us", "ns"):
             raise FieldError(
                 f"{sensor.prefix}.stamp_field ends in {unit!r:.40}, but a unit is s, ms, us or ns"
@@ -63,32 +72,76 @@ class _Labelled:
         self._is_checked = self._is_checked or self._check(message)
         rows = self._extract(message, received)
         for name, path in self._paths.items():
-            if rows[0].kind == EMPTY and (path.is_list or name == "key"):
+            if rows[0].kind == EMPTY and (path.is_list or name != "stamp"):
                 continue
-            values = [trail[-1] for trail in path.trails(message)]
-            values *= 1 if path.is_list else len(rows)
-            if len(values) != len(rows):
-                raise path.error(f"that gives {len(values)} values for {len(rows)} positions")
-            pairs = zip(rows, values, strict=True)
+            trails = path.trails(message) * (1 if path.is_list else len(rows))
+            if name == "class" and path.is_list:
+                trails = _likeliest(path, message, is_listed=rows[0].following >= 0)
+            if len(trails) != len(rows):
+                raise path.error(f"that gives {len(trails)} values for {len(rows)} positions")
+            pairs = zip(rows, trails, strict=True)
             if name == "key":
-                rows = [row._replace(key=_text(value)) for row, value in pairs]
+                rows = [row._replace(key=_text(trail[-1])) for row, trail in pairs]
+            elif name == "stamp":
+                rows = [row._replace(stamp=self._stamp_of(t[-1], received)) for row, t in pairs]
+            elif name == "size":
+                rows = [row._replace(size=_size(trail[-1], self._sides)) for row, trail in pairs]
             else:
-                rows = [row._replace(stamp=self._stamp_of(v, received)) for row, v in pairs]
+                rows = list(starmap(_classified, pairs))
         return rows
 
     def _check(self, message: Any) -> bool:
         """Return whether the message showed all the fields, and had no empty list on the way."""
         values = {name: path.example(message)[-1] for name, path in self._paths.items()}
         for name, value in values.items():
-            if value is not None and not (_is_key if name == "key" else is_time)(value):
+            fits, wanted = _KINDS[name]
+            if value is not None and not fits(value):
                 inner = f": its fields are {', '.join(names_of(value))}" * bool(names_of(value))
-                wanted = "name or number" if name == "key" else "time"
                 raise self._paths[name].error(f"that is no {wanted}{inner or _LIST_HINT}")
         return all(value is not None for value in values.values())
 
 
 def _is_key(value: Any) -> bool:
     return isinstance(value, str | bytes | Real) or hasattr(value, "uuid")
+
+
+def _is_size(value: Any) -> bool:
+    is_empty_list = hasattr(value, "tolist") and value.tolist() == []
+    return is_empty_list or _size(value, [0, 1, 2]) is not None
+
+
+_KINDS: dict[str, tuple[Callable[[Any], bool], str]] = {
+    "key": (_is_key, "name or number"),
+    "stamp": (is_time, "time"),
+    "class": (_is_key, "name or number"),
+    "size": (_is_size, "size, such as x, y and z, or length, width and height"),
+}
+
+
+def _size(value: Any, sides: list[int]) -> list[float] | None:
+    if hasattr(value, "length") and hasattr(value, "width"):
+        return [float(value.length), float(value.width), float(getattr(value, "height", nan))]
+    value = [getattr(value, name) for name in coordinates_of(value)] or value
+    return [float([*value, nan][side]) for side in sides] if is_numbers(value, 2, 3) else None
+
+
+def _likeliest(path: FieldPath, message: Any, *, is_listed: bool) -> list[Trail]:
+    """For each object, the way to the likeliest of its classes."""
+    groups = path.trails_by_item(message) if is_listed else [path.trails(message)]
+    return [max(group, key=_chance, default=(None,)) for group in groups]
+
+
+def _chance(trail: Trail) -> float:
+    """The product of the confidences on the way to a class. One that is left at 0 is unknown."""
+    stated = [getattr(part, name, 0) for part in trail[:-1] for name in _CONFIDENCES]
+    found = [float(value) for value in stated if value and isinstance(value, Real)]
+    return prod(found) if found else -inf
+
+
+def _classified(row: Measurement, trail: Trail) -> Measurement:
+    chance = nan if (chance := _chance(trail)) == -inf else chance
+    score = chance if isnan(row.score) else row.score
+    return row._replace(label=_text(trail[-1]), score=score, label_score=chance)
 
 
 def _text(key: Any) -> str:

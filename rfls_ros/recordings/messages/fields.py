@@ -58,8 +58,17 @@ class FieldPath:
 
     def trails(self, message: Any) -> list[Trail]:
         """The way to each value. Past an index that a list lacks, the values are None."""
-        trails: list[Trail] = [(message,)]
-        for name, items in self.steps:
+        return self._follow([(message,)], self.steps)
+
+    def trails_by_item(self, message: Any) -> list[list[Trail]]:
+        """The same, for each item of the path's outermost list."""
+        cut = 1 + [items for _, items in self.steps].index(slice(None))
+        items = self._follow([(message,)], self.steps[:cut])
+        return [self._follow([trail], self.steps[cut:]) for trail in items]
+
+    @staticmethod
+    def _follow(trails: list[Trail], steps: list[tuple[str, slice | None]]) -> list[Trail]:
+        for name, items in steps:
             if items is None:
                 trails = [(*trail, getattr(trail[-1], name, None)) for trail in trails]
             else:

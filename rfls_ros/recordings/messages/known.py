@@ -7,6 +7,7 @@ from math import nan
 from operator import attrgetter, itemgetter
 from typing import Any
 
+from rfls_ros.parameters.values import Sensor
 from rfls_ros.recordings.messages.odometry import POSITION_BLOCK
 from rfls_ros.recordings.messages.stamps import stamp_of
 from rfls_ros.tracking.measurements import (
@@ -56,10 +57,12 @@ def short_name(type_name: str) -> str:
     return _SHORT_TYPES.get(full_name(type_name), "")
 
 
-def known_extractor(short_type: str, child_frame: str, sensor: int) -> Extractor:
+def known_extractor(short_type: str, sensor: Sensor, index: int) -> Extractor:
     if short_type == "TFMessage":
-        return _frames(frame_matcher(child_frame), sensor)
-    return _EXTRACTORS[short_type](sensor)
+        return _frames(frame_matcher(sensor.child_frame), index)
+    if short_type == "Detection3DArray":
+        return _Detections(index, sensor.sides)
+    return _EXTRACTORS[short_type](index)
 
 
 def frame_matcher(pattern: str) -> Callable[[str], bool]:
@@ -166,15 +169,16 @@ class _Detections:
     is zero where it found no depth, and such a detection has no position.
     """
 
-    def __init__(self, sensor: int) -> None:
-        self._sensor, self._fills_results = sensor, False
+    def __init__(self, sensor: int, sides: list[int]) -> None:
+        self._sensor, self._in_order, self._fills_results = sensor, itemgetter(*sides), False
 
     def __call__(self, message: Any, received: int) -> list[Measurement]:
         stamp, frame = stamp_of(message.header.stamp), message.header.frame_id
         rows, following = [], len(message.detections)
         for item in message.detections:
             following -= 1
-            position, orientation, covariance, score = self._contents(item)
+            position, orientation, covariance, size = self._contents(item)
+            label, score, label_score = _likeliest(item.results)
             rows.append(
                 Measurement(
                     stamp_of(item.header.stamp) or stamp,
@@ -188,26 +192,39 @@ class _Detections:
                     orientation,
                     score,
                     following,
+                    label=label,
+                    label_score=label_score,
+                    size=self._in_order(size) if any(size) else None,
                 )
             )
         return rows or empty_list(stamp, received, frame, self._sensor)
 
-    def _contents(self, item: Any) -> tuple[Any, Any, Any, float]:
+    def _contents(self, item: Any) -> tuple[Any, Any, Any, Any]:
         box = item.bbox
+        centre, turn, size = xyz(box.center.position), xyzw(box.center.orientation), xyz(box.size)
         if not item.results:
-            return xyz(box.center.position), xyzw(box.center.orientation), None, nan
-        result = item.results[0]
-        score = getattr(result, "hypothesis", result).score  # before Galactic it had no hypothesis
-        pose, covariance = result.pose.pose, position_block(result.pose.covariance.tolist())
-        if any(position := xyz(pose.position)):
-            self._fills_results = True
+            return centre, turn, None, size
+        result, is_flat = item.results[0].pose, not (centre[2] or size[2]) and any(centre)
+        covariance = position_block(result.covariance.tolist())
+        if any(position := xyz(result.pose.position)):
+            self._fills_results, own = True, xyzw(result.pose.orientation)
+            size = (0, 0, 0) if is_flat and centre[:2] != position[:2] else size  # in pixels
+            turn = turn if any(size) and any(turn[:3]) and not any(own[:3]) else own
         else:
-            pose, position = box.center, xyz(box.center.position)
-            is_flat = not (position[2] or box.size.z) and any(position)
-            is_large = min(box.size.x, box.size.y) >= _SMALLEST_PIXEL_BOX
-            if is_flat and (is_large or (self._fills_results and box.size.x)):
-                position = NOWHERE
-        return position, xyzw(pose.orientation), covariance if any(covariance) else None, score
+            is_pixels = min(size[:2]) >= _SMALLEST_PIXEL_BOX or (self._fills_results and size[0])
+            position = NOWHERE if is_flat and is_pixels else centre
+        return position, turn, covariance if any(covariance) else None, size
+
+
+def _likeliest(results: Any) -> tuple[str, float, float]:
+    """The class with the best score; the first result's score; and the best, if that is higher."""
+    if not results:
+        return "", nan, nan
+    # Before Galactic a result was its own hypothesis, with an id for the class.
+    hypotheses = [getattr(result, "hypothesis", result) for result in results]
+    first, best = hypotheses[0], max(hypotheses, key=attrgetter("score"))
+    label = best.class_id if hasattr(best, "class_id") else getattr(best, "id", "")
+    return str(label), first.score, nan if best is first else best.score
 
 
 _EXTRACTORS: dict[str, Callable[[int], Extractor]] = {
@@ -224,5 +241,4 @@ _EXTRACTORS: dict[str, Callable[[int], Extractor]] = {
     "Pose": _pose,
     "Point": _point,
     "PoseArray": _poses,
-    "Detection3DArray": _Detections,
 }

@@ -1,4 +1,4 @@
-"""The columns that accompany a position: its frame, target, error, orientation and score."""
+"""The columns that accompany a position: its frame, target, error, orientation and object."""
 
 from typing import NamedTuple
 
@@ -28,6 +28,8 @@ class Extras(NamedTuple):
     deviations: tuple[Entry | None, ...] = ()  # likewise, where there is none
     orientation: tuple[int, ...] = ()  # x, y, z, w
     key_may_count: bool = False  # its name is also that of a counter of rows
+    label: int | None = None
+    size: tuple[int, ...] = ()  # length, width and perhaps height
 
 
 def find_extras(header: Header, topic: str) -> Extras:
@@ -58,4 +60,6 @@ def find_extras(header: Header, topic: str) -> Extras:
         () if block or topic else find_deviations(header),
         whole(*([name + axis for axis in "xyzw"] for name in _QUATERNIONS)),
         key_may_count=key is None,
+        label=find("class", "label", "classid", "classname"),
+        size=whole(["length", "width", "height"], ["length", "width"]),
     )

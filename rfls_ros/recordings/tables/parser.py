@@ -13,7 +13,7 @@ from rfls_ros.estimation.arrays import Floats
 from rfls_ros.recordings.tables.clock import ClockReader
 from rfls_ros.recordings.tables.extras import Extras
 from rfls_ros.recordings.tables.formats import Format
-from rfls_ros.recordings.tables.names import ANGLES, LENGTHS, read_name
+from rfls_ros.recordings.tables.names import ANGLES, LENGTHS, metres_in, read_name
 from rfls_ros.recordings.tables.numbers import decimal_mark, is_number, parse_numbers
 from rfls_ros.recordings.tables.sources import Source
 from rfls_ros.recordings.tables.table import Row, Table, TableOptions
@@ -86,6 +86,8 @@ class SourceParser:
             "orientation": list(extras.orientation),
             "target": [] if extras.key is None else [extras.key],
             "score": [] if extras.score is None else [extras.score],
+            "class": [] if extras.label is None else [extras.label],
+            "size": list(extras.size),
         }
         return lines + [f"{role}: {label(*columns)}" for role, columns in others.items() if columns]
 
@@ -134,6 +136,12 @@ class SourceParser:
             columns["keys"] = _texts(rows, extras.key)
         if extras.score is not None:
             columns["scores"] = self._numbers(rows, extras.score)
+        if extras.label is not None:
+            columns["labels"] = _texts(rows, extras.label)
+        if extras.size:
+            columns["sizes"] = np.full((len(rows), 3), np.nan)
+            for side, (column, metres) in enumerate(zip(extras.size, self._metres, strict=True)):
+                columns["sizes"][:, side] = metres * self._numbers(rows, column)
         if extras.orientation:
             parts = [self._numbers(rows, column) for column in extras.orientation]
             columns["orientations"] = np.column_stack(parts)
@@ -162,8 +170,11 @@ class SourceParser:
         return factors.get(unit, 1.0)
 
     def _confirmed(self, extras: Extras, sample: list[Row]) -> Extras:
-        """Settle the deviations' units, and drop the columns that are not what they seemed."""
+        """Settle the units, and drop the columns that are not what they seemed."""
         usual = 1.0 if self.source.position.geodetic else self._factors[0]
+        if set(extras.size) & set(self.source.position.columns):  # that height is an altitude
+            extras = extras._replace(size=extras.size[:2])
+        self._metres = [metres_in(self._unit(column)) or usual for column in extras.size]
         self._deviations = []
         for place, entry in enumerate(extras.deviations):
             if entry:

@@ -2,9 +2,8 @@
 
 import json
 import re
-from collections.abc import Sequence
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -31,15 +30,14 @@ class CsvWriter:
         axes = "xyz"[:dimensions]
         prefixes = (*("", "v", "a")[:order], "std_", "std_v")
         self._names = ["stamp", *(prefix + axis for prefix in prefixes for axis in axes), "weight"]
-        self._started = self._geodetic = self._keyed = False
+        self._started = self._geodetic = False
         self._last: list[tuple[str, ...]] = []
 
     def write(self, track: Track) -> None:
         if not len(track):
             return
         if not self._started:
-            self._geodetic, self._keyed = track.geodetic is not None, track.keys is not None
-            self._last = list(_last_columns(track))
+            self._geodetic, self._last = track.geodetic is not None, list(_last_columns(track))
             self.finish()
         order = track.order
         deviations = np.sqrt(np.diagonal(track.covariances, axis1=1, axis2=2))
@@ -48,27 +46,27 @@ class CsvWriter:
         if self._geodetic:
             absent = np.full((len(track), 3), np.nan)
             columns.append(absent if track.geodetic is None else track.geodetic)
-        keys = (track.keys or [""] * len(track)) if self._keyed else None
         found = _last_columns(track)
         last = [found.get(names, np.full((len(track), len(names)), np.nan)) for names in self._last]
-        numbers = np.column_stack(last) if last else None
-        self._stream.write(csv_rows(track.stamps, np.column_stack(columns), keys, numbers))
+        self._stream.write(csv_rows(track.stamps, np.column_stack(columns), *last))
 
     def finish(self) -> None:
         """Write the header, unless it is there already."""
         if not self._started:
             names = self._names + ["latitude", "longitude", "altitude"] * self._geodetic
-            names += ["target"] * self._keyed + [name for group in self._last for name in group]
+            names += [name for group in self._last for name in group]
             self._stream.write(",".join(names).encode() + b"\n")
             self._started = True
 
 
-def _last_columns(track: Track) -> dict[tuple[str, ...], Floats]:
-    """The optional numbers after the target's name, by their names in the header."""
-    columns: dict[tuple[str, ...], Floats] = {}
+def _last_columns(track: Track) -> dict[tuple[str, ...], Floats | list[str]]:
+    """The optional columns from the target's name on, by their names in the header."""
+    columns: dict[tuple[str, ...], Any] = {("target",): track.keys}
     if track.orientations is not None:
         columns["qx", "qy", "qz", "qw"] = poses_of(track.positions, track.orientations)[:, 3:]
-    return columns
+    columns["score",] = None if track.scores is None else track.scores[:, None]
+    columns["class",], columns["length", "width", "height"] = track.labels, track.sizes
+    return {names: column for names, column in columns.items() if column is not None}
 
 
 class TumWriter:
@@ -90,18 +88,17 @@ class TumWriter:
         self._stream.write(tum_rows(track.stamps, track.positions, track.orientations))
 
 
-def csv_rows(
-    stamps: Integers, values: Floats, texts: Sequence[str] | None = None, last: Floats | None = None
-) -> bytes:
-    """Format `stamp,value,…[,text][,last,…]` lines. NaN is an empty cell."""
+def csv_rows(stamps: Integers, *groups: Floats | list[str]) -> bytes:
+    """Format lines of a stamp, and then numbers or a text from each group. NaN is an empty cell."""
     if not len(stamps):
         return b""
-    columns = [_stamp_cells(stamps), _number_rows(values)]
-    if texts is not None:
-        cells = {text: _text_cell(text) for text in set(texts)}
-        columns.append([cells[text] for text in texts])
-    if last is not None:
-        columns.append(_number_rows(last))
+    columns = [_stamp_cells(stamps)]
+    for group in groups:
+        if isinstance(group, list):
+            cells = {text: _text_cell(text) for text in set(group)}
+            columns.append([cells[text] for text in group])
+        else:
+            columns.append(_number_rows(group))
     return b"\n".join(map(b",".join, zip(*columns, strict=True))) + b"\n"
 
 

@@ -33,8 +33,10 @@ def fill_measurement(message: Any, measurement: Measurement) -> None:
         _fill_pose(message.pose, measurement)
 
 
-def fill_list(message: Any, stamp: int, frame: str, rows: Sequence[Measurement]) -> None:
-    """Put measurements in a new PoseArray or Detection3DArray."""
+def fill_list(
+    message: Any, stamp: int, frame: str, rows: Sequence[Measurement], sides: Sequence[int]
+) -> None:
+    """Put measurements in a new PoseArray or Detection3DArray, to be read with `Sensor.sides`."""
     set_header(message.header, stamp, frame)
     for row in rows:
         if hasattr(message, "poses"):
@@ -46,6 +48,12 @@ def fill_list(message: Any, stamp: int, frame: str, rows: Sequence[Measurement])
         detection.id, result.hypothesis.score = row.key, float(row.score)
         _fill_pose(result.pose, row)
         _fill_pose(detection.bbox.center, row)
+        if row.label_score > row.score:
+            result = _append(detection, "results")
+            result.hypothesis.score = row.label_score
+        result.hypothesis.class_id = row.label
+        for side, extent in zip(sides, row.size or (), strict=False):
+            setattr(detection.bbox.size, "xyz"[side], extent)
 
 
 def copy_fields(message: Any, decoded: Any, stamp: int) -> None:

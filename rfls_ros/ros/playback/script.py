@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from rfls_ros.errors import InputError
-from rfls_ros.parameters.values import Parameters, Sensor, sensors_of
+from rfls_ros.parameters.values import Parameters, sensors_of
 from rfls_ros.recordings.bags.reader import BagRecording
 from rfls_ros.recordings.messages import FieldError, extractor
 from rfls_ros.recordings.recording import Recording
@@ -44,7 +44,7 @@ class Script:
         self.tracked_tf: int | None = None  # the sensor that reads the bag's own /tf
         if isinstance(recording, BagRecording):
             self._is_whole = [
-                kind == _TF or bool(_field_path(sensor))
+                kind == _TF or bool(sensor.paths)
                 for kind, sensor in zip(recording.types, self._sensors, strict=True)
             ]
             self.types = [
@@ -77,13 +77,16 @@ class Script:
             yield from self._cue(stamped)
 
     def _choose_table_types(self, keyed: bool) -> None:
-        first = next(filter(len, self._recording.batches()), None) if self._associates else None
+        first = next(filter(len, self._recording.batches()), None) if keyed else None
+        has_objects = first is not None and (first.labels is not None or first.sizes is not None)
         is_bare = first is None or (first.scores is None and first.covariances is None)
         for index, sensor in enumerate(self._sensors):
-            if path := _field_path(sensor):
+            if path := next(iter(sensor.paths), ""):
                 raise InputError(f"{sensor.prefix}.{path} is set, but a table has no messages")
             if self.types[index] != "NavSatFix":
-                if self._associates:
+                if has_objects:
+                    self.types[index] = "Detection3DArray"
+                elif self._associates:
                     self.types[index] = "PoseArray" if is_bare else "Detection3DArray"
             elif keyed and self._recording.key_column and not self._associates:
                 raise InputError(
@@ -144,9 +147,8 @@ class Script:
             copy_fields(message := kind(), rows[0], 0 if is_edges else stamp)
             yield Cue(channel, message, stamp, received)
         elif self.types[channel] in _LISTS:
-            fill_list(
-                message := kind(), stamp, scan.frame, [r for r in rows if _fits_header(r.stamp)]
-            )
+            rows = [row for row in rows if _fits_header(row.stamp)]
+            fill_list(message := kind(), stamp, scan.frame, rows, self._sensors[channel].sides)
             yield Cue(channel, message, stamp, received)
         else:
             for row in rows:
@@ -162,9 +164,3 @@ def _scan_of(rows: list[Measurement]) -> Measurement:
     first = rows[0]
     filled = [row for row in rows if row.kind != EMPTY]
     return first._replace(kind=SCAN, detections=filled)
-
-
-def _field_path(sensor: Sensor) -> str:
-    """The name of a field path that is set, if any."""
-    names = "position_field", "key_field", "stamp_field"
-    return next((name for name in names if getattr(sensor, name)), "")

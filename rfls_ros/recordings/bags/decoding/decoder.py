@@ -49,8 +49,7 @@ class Decoder:
         except (FieldError, *_MISSHAPEN):
             rows = []
         self.is_stamped = not any(row.stamp for row in rows)
-        has_paths = sensor.position_field or sensor.key_field or sensor.stamp_field
-        self._short = "" if has_paths else short_name(channel.type)
+        self._short = "" if sensor.paths else short_name(channel.type)
         self._matches, self._warned = frame_matcher(sensor.child_frame), False
 
     def batches(self, block: Block) -> Iterator[Batch]:

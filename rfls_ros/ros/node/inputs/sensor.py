@@ -152,7 +152,7 @@ class Input:
 
     def _load(self, name: str) -> tuple[Any, Extractor]:
         kind, sensor = message_class(name), self._sensor
-        if name == _TF and not (sensor.position_field or sensor.key_field or sensor.stamp_field):
+        if name == _TF and not sensor.paths:
             keyed = self._pipeline.keyed
             return kind, FrameReader(sensor, self.index, keyed, self._is_own_frame, self._log)
         return kind, extractor(name, sensor, self.index, kind())
