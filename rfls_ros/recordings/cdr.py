@@ -5,16 +5,26 @@ rclpy, which converts field by field, takes several times as long.
 
 import struct
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import cache, lru_cache
+from math import isnan
 from types import SimpleNamespace
 
 import numpy as np
 
-from rfls_ros.estimation.arrays import Floats
-from rfls_ros.recordings.messages.odometry import POSITION_BLOCK, odometry_parts, poses_of
+from rfls_ros.estimation.arrays import Floats, Integers
+from rfls_ros.recordings.messages.odometry import (
+    POSITION_BLOCK,
+    UNKNOWN_VARIANCE,
+    odometry_parts,
+    poses_of,
+)
 from rfls_ros.recordings.messages.stamps import BAD_STAMP, stamp_of
 from rfls_ros.tracking.measurements import Transform
+from rfls_ros.tracking.track import State
 
+POSE, POSE_WITH_COVARIANCE = 8 * 7, 8 * 43  # bytes, at the start of `odometry_numbers`
+
+_CONSTANTS = np.array([0, 1, UNKNOWN_VARIANCE])
 _LITTLE_ENDIAN = b"\x00\x01\x00\x00"  # offsets are aligned from the end of these four bytes
 _STAMP = struct.Struct("<iI")
 _READERS = {
@@ -60,6 +70,41 @@ def odometry_rows(
     velocities, pose, twist = odometry_parts(means, covariances, order, orientations)
     poses = poses_of(means[:, ::order], orientations)
     return np.concatenate([poses, pose, velocities, np.zeros_like(velocities), twist], axis=1)
+
+
+def odometry_numbers(states: Sequence[State]) -> list[bytes]:
+    """For each state, the pose, the twist and their covariances. The states are of one model."""
+    first = states[0]
+    if len(states) == 1 and first.orientation is None:
+        numbers = np.concatenate((_CONSTANTS, first.mean, first.covariance.ravel()))
+        return [doubles(numbers[_places(len(first.mean), first.order)])]
+    means = np.array([state.mean for state in states])
+    covariances = np.array([state.covariance for state in states])
+    turns = np.array([state.orientation for state in states]) if first.orientation else None
+    return list(map(doubles, odometry_rows(means, covariances, first.order, turns)))
+
+
+@cache
+def _places(n: int, order: int) -> Integers:
+    """Without an orientation, each number is a constant or one of the state's: its index."""
+    indexes = len(_CONSTANTS) + np.arange(n + n * n, dtype=float)
+    (row,) = odometry_rows(indexes[None, :n], indexes[n:].reshape(1, n, n), order, None)
+    return np.where(row == UNKNOWN_VARIANCE, 2, row).astype(int)
+
+
+def detections(stamp: int, frame: str, states: Sequence[State]) -> bytes:
+    """A Detection3DArray. The pose is both the result's and the box's; an unknown side is 0."""
+    parts = [header(stamp, frame) + words(len(states)), b""]
+    for state, numbers in zip(states, odometry_numbers(states) if states else (), strict=True):
+        score = struct.pack("<d", 1.0 if isnan(state.score) else state.score)
+        size = struct.pack("<3d", *[side if side > 0 else 0 for side in state.size or (0, 0, 0)])
+        parts += (
+            header(state.stamp, frame) + words(1) + text(state.label),
+            score + numbers[:POSE_WITH_COVARIANCE] + numbers[:POSE] + size,
+            text(state.key),
+            b"",
+        )
+    return encode(*parts)
 
 
 def odometry(stamp: int, frame: str, child_frame: str, numbers: bytes) -> bytes:

@@ -99,6 +99,11 @@ class Batch:
             columns["covariances"] = [covariance if has else None for covariance, has in pairs]
         return map(Measurement, *columns.values())
 
+    @property
+    def has_objects(self) -> bool:
+        """Whether any row has a class or a size."""
+        return any(self.labels or ()) or (self.sizes is not None and bool((self.sizes > 0).any()))
+
     def filled(self, name: str, like: Any = None) -> Any:
         """A column, or the default for each row. `like` gives the shape where that is None."""
         if (column := getattr(self, name)) is not None:

@@ -9,8 +9,8 @@ import pytest
 from rfls_ros import Parameters
 from rfls_ros.cli.main import main
 from rfls_ros.parameters.values import WAITS
-from rfls_ros.ros.node.outputs.scans import Scans
 from rfls_ros.tracking.measurements import Batch, Measurement
+from rfls_ros.tracking.outputs.scans import Scans
 from rfls_ros.tracking.pipeline import Pipeline
 from rfls_ros.tracking.tracker import smooth_batch
 from test.conftest import ROOT

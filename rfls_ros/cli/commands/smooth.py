@@ -25,6 +25,7 @@ from rfls_ros.cli.options import (
 from rfls_ros.cli.summary import describe
 from rfls_ros.errors import InputError
 from rfls_ros.parameters.values import Parameters
+from rfls_ros.recordings.bags.writing.messages import BagWriter, ScanWriter
 from rfls_ros.recordings.output import atomic_output
 from rfls_ros.recordings.writer import open_writer, output_format
 from rfls_ros.tracking.bulk import take_batch
@@ -91,11 +92,16 @@ def run(arguments: argparse.Namespace) -> None:
                 **guarded,
             )
         )
+        scans = None
         for batch in chain(batches_with_progress(recording, "smoothing"), [None]):
+            if isinstance(writer, BagWriter) and pipeline.keyed and batch and batch.has_objects:
+                scans = scans or ScanWriter(writer, pipeline)
             track = (
                 pipeline.gather(pipeline.flush()) if batch is None else take_batch(pipeline, batch)
             )
             writer.write(track := pipeline.label(track))
+            if scans:
+                scans.write(track)
             plausibility.add(track)
             truth = comparison.score(track) if comparison else None
             if comparison:

@@ -78,13 +78,12 @@ class Script:
 
     def _choose_table_types(self, keyed: bool) -> None:
         first = next(filter(len, self._recording.batches()), None) if keyed else None
-        has_objects = first is not None and (first.labels is not None or first.sizes is not None)
         is_bare = first is None or (first.scores is None and first.covariances is None)
         for index, sensor in enumerate(self._sensors):
             if path := next(iter(sensor.paths), ""):
                 raise InputError(f"{sensor.prefix}.{path} is set, but a table has no messages")
             if self.types[index] != "NavSatFix":
-                if has_objects:
+                if first and first.has_objects:
                     self.types[index] = "Detection3DArray"
                 elif self._associates:
                     self.types[index] = "PoseArray" if is_bare else "Detection3DArray"

@@ -17,13 +17,15 @@ from rfls_ros.tracking.track import State, Track
 class Outlet:
     """`on_step` is told the key of each target whose `latest` state a single row has changed.
 
-    With association, `on_scan` is told each scan's stamp and smoothed states.
+    With association, `on_scan` is told each scan's stamp and smoothed states, and `on_matched`
+    each live scan's stamp, once the `latest` states are at it.
     """
 
     def __init__(self, parameters: Parameters, counters: Counters) -> None:
         self._counters = counters
         self.on_step: Callable[[str], None] | None = None
         self.on_scan: Callable[[int, list[State]], None] | None = None
+        self.on_matched: Callable[[int], None] | None = None
         self.start(parameters)
 
     def start(self, parameters: Parameters) -> None:

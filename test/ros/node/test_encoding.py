@@ -19,7 +19,7 @@ from test.ros.harness import placed, stamp_of, stamped, xyz, xyzw
 pytestmark = pytest.mark.parametrize("name", ["é" + "n" * size for size in range(8)])
 STAMP = 1_700_000_000_000_000_005
 STATE = State(STAMP, np.arange(1.0, 7), np.arange(36.0).reshape(6, 6), 0, (0, 0, 0), 1, 3)
-NUMBERS = encoding.odometry_numbers([STATE])[0]
+NUMBERS = cdr.odometry_numbers([STATE])[0]
 
 
 def test_an_estimate(name):
@@ -30,7 +30,7 @@ def test_an_estimate(name):
     for part, block in ((expected.pose, [0, 3, 18, 21]), (expected.twist, [7, 10, 25, 28])):
         part.covariance[::7] = 1e6
         part.covariance[[0, 1, 6, 7]] = block
-    assert odometry == expected and encoding.odometry_numbers([STATE] * 2) == [NUMBERS] * 2
+    assert odometry == expected and cdr.odometry_numbers([STATE] * 2) == [NUMBERS] * 2
 
     pose = deserialize_message(encoding.pose(STAMP, name, NUMBERS), PoseWithCovarianceStamped)
     assert (pose.header, pose.pose) == (expected.header, expected.pose)
@@ -77,10 +77,10 @@ def test_transforms(name):
 def test_detections(name):
     kind = pytest.importorskip("vision_msgs.msg").Detection3DArray
     states = [STATE._replace(key=name), STATE._replace(key="2", mean=-STATE.mean)]
-    array = deserialize_message(encoding.detections(STAMP, name, states), kind)
+    array = deserialize_message(cdr.detections(STAMP, name, states), kind)
     assert [item.id for item in array.detections] == [name, "2"]
     for item, position in zip(array.detections, [[1, 4, 0], [-1, -4, 0]], strict=True):
         (result,) = item.results
         assert item.header == array.header and result.pose.covariance[6] == 18
         assert xyz(item.bbox.center.position) == xyz(result.pose.pose.position) == position
-    assert not deserialize_message(encoding.detections(STAMP, name, []), kind).detections
+    assert not deserialize_message(cdr.detections(STAMP, name, []), kind).detections

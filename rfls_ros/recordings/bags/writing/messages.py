@@ -12,17 +12,20 @@ from rfls_ros.recordings.bags.writing.files import Bag
 from rfls_ros.recordings.messages.odometry import poses_of
 from rfls_ros.recordings.recording import BATCH_ROWS
 from rfls_ros.tracking.measurements import DEFAULT_FRAME, Measurement, Transform
-from rfls_ros.tracking.track import Track
+from rfls_ros.tracking.outputs.scans import Scans
+from rfls_ros.tracking.pipeline import Pipeline
+from rfls_ros.tracking.track import State, Track, states_of
 
 SMOOTHED_TOPIC = "/rfls_tracker/smoothed"
 FIX_TOPIC = "/rfls_tracker/smoothed_fix"
+TRACKS_TOPIC = "/rfls_tracker/tracks"
 
 
 class BagWriter:
     """Estimates as the node publishes them. The bag time is the stamp, or 0 for a negative one."""
 
     def __init__(self, bag: Bag, child_frame: str) -> None:
-        self._bag, self._child_frame = bag, child_frame
+        self.bag, self._child_frame = bag, child_frame
         self._smoothed, self._fixes = bag.add_topic(SMOOTHED_TOPIC, "Odometry"), 0
 
     def write(self, track: Track) -> None:
@@ -31,7 +34,7 @@ class BagWriter:
         geodetic = np.full((len(track), 3), np.nan) if track.geodetic is None else track.geodetic
         has_fix = np.isfinite(geodetic[:, 0] + geodetic[:, 1]).tolist()
         if any(has_fix) and not self._fixes:
-            self._fixes = self._bag.add_topic(FIX_TOPIC, "NavSatFix")
+            self._fixes = self.bag.add_topic(FIX_TOPIC, "NavSatFix")
         messages = []
         for row, stamp in enumerate(_checked(track.stamps).tolist()):
             time, numbers = max(stamp, 0), cdr.doubles(rows[row])
@@ -40,7 +43,25 @@ class BagWriter:
             if has_fix[row]:
                 data = cdr.fix(stamp, track.fix_frame, geodetic[row], numbers)
                 messages.append((self._fixes, time, data))
-        self._bag.write(messages)
+        self.bag.write(messages)
+
+
+class ScanWriter:
+    """Adds `~/tracks` to a bag, from now on."""
+
+    def __init__(self, writer: BagWriter, pipeline: Pipeline) -> None:
+        self._bag, self._pipeline = writer.bag, pipeline
+        self._topic, self._named = self._bag.add_topic(TRACKS_TOPIC, "Detection3DArray"), Scans()
+        self._scans: list[tuple[int, list[State]]] = []
+        pipeline.outlet.on_scan = lambda *scan: self._scans.append(scan)
+
+    def write(self, track: Track) -> None:
+        """Write the scans that these, the pipeline's newest estimates, complete."""
+        scans, self._scans, frame = self._scans, [], track.frame or DEFAULT_FRAME
+        if not self._pipeline.parameters["targets.associate"]:
+            scans = self._named.add(states_of(track), self._pipeline.targets.values())
+        _checked(np.array([stamp for stamp, _ in scans], np.int64))
+        self._bag.write([(self._topic, max(t, 0), cdr.detections(t, frame, s)) for t, s in scans])
 
 
 def add_points(bag: Bag, topics: dict[str, tuple[Integers, Floats]], frame: str) -> None:

@@ -22,6 +22,7 @@ _BLUE = (0.1, 0.6, 1.0)
 _HALF_TURNS = np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]])
 _TRAIL = 50  # estimates
 _TEXT_HEIGHT, _LINE_WIDTH = 0.4, 0.04  # metres
+_FLAT = 0.01  # metres, for a box's unknown side: RViz refuses a scale of 0
 
 
 class Display:
@@ -72,7 +73,7 @@ class Display:
         self._changed, self._listeners = False, listeners
 
     def _shapes(self) -> list[Shape]:
-        """For each target its ellipse and velocity; among several, also its name and trail."""
+        """For each target its ellipse, velocity and any box; among several, its name and trail."""
         states, shapes = list(self._newest.values()), []
         for state, (size, turn) in zip(states, _ellipses(states), strict=True):
             name = state.key or self._pipeline.parameters["outputs.child_frame"]
@@ -85,17 +86,22 @@ class Display:
                 shape(1, Marker.SPHERE, scale=size, colour=(*colour, 0.35), orientation=turn),
                 shape(2, Marker.ARROW, scale=(width, 2 * width, 3 * width), points=arrow),
             ]
-            if state.key:
-                above = *position[:2], position[2] + _TEXT_HEIGHT
-                height, line = (0, 0, _TEXT_HEIGHT), (_LINE_WIDTH, 0, 0)
+            box = [side if side > 0 else _FLAT for side in state.size or (0, 0, 0)]
+            if state.size:
+                cube = shape(5, Marker.CUBE, scale=box, colour=(*colour, 0.35))
+                shapes.append(cube._replace(orientation=state.orientation or cube.orientation))
+            if label := f"{state.label} {state.key}" if state.label else state.key:
+                above = *position[:2], position[2] + _TEXT_HEIGHT + box[2] / 2 * bool(state.size)
+                height = 0, 0, _TEXT_HEIGHT
                 shapes.append(
-                    shape(3, Marker.TEXT_VIEW_FACING, position=above, scale=height, label=name)
+                    shape(3, Marker.TEXT_VIEW_FACING, position=above, scale=height, label=label)
                 )
-                if len(trail := self._trails[state.key]) > 1:  # RViz refuses a line of one point
-                    points = b"".join([pose[:24] for _, pose in trail])
-                    shapes.append(
-                        shape(4, Marker.LINE_STRIP, position=(0, 0, 0), scale=line, points=points)
-                    )
+            # RViz refuses a line of one point.
+            if state.key and len(trail := self._trails[state.key]) > 1:
+                points, line = b"".join([pose[:24] for _, pose in trail]), (_LINE_WIDTH, 0, 0)
+                shapes.append(
+                    shape(4, Marker.LINE_STRIP, position=(0, 0, 0), scale=line, points=points)
+                )
         return shapes
 
 

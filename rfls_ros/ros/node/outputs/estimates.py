@@ -20,9 +20,10 @@ from rfls_ros.recordings import cdr
 from rfls_ros.ros.messages import message_class
 from rfls_ros.ros.node.outputs import encoding
 from rfls_ros.ros.node.outputs.pacing import PERIOD, Paced
-from rfls_ros.ros.node.outputs.scans import Scans
+from rfls_ros.ros.node.outputs.present import Present
 from rfls_ros.tracking.inputs.geodesy import LocalFrame
 from rfls_ros.tracking.measurements import DEFAULT_FRAME
+from rfls_ros.tracking.outputs.scans import Scans
 from rfls_ros.tracking.pipeline import Pipeline
 from rfls_ros.tracking.track import State
 
@@ -70,16 +71,19 @@ class Outputs:
         self._publishers = {
             name: node.create_publisher(kind, f"~/{name}", _DEPTH) for name, kind in _TOPICS.items()
         }
+        self._present: Present | None = None
         with suppress(InputError):
             kind = message_class("Detection3DArray")
-            self._publishers["tracks"] = node.create_publisher(kind, "~/tracks", _SCAN_DEPTH)
+            for name in ("tracks", "latest_tracks"):
+                self._publishers[name] = node.create_publisher(kind, f"~/{name}", _SCAN_DEPTH)
+            self._present = Present(self._publishers["latest_tracks"], pipeline)
         self._smoothed: Paced[tuple[State, _Setting]] = Paced(self._send_smoothed)
         self._whole_scans: Paced[tuple[int, str, list[State]]] = Paced(self._send_scans)
         self._named_scans = Scans()
         self._own_frames: set[str] = set()
         self._own_suffixes: tuple[str, ...] = ()
         # Since the last `publish`:
-        self._steps, self._wants_latest = 0, False
+        self._steps, self._stepped, self._wants_latest = 0, "", False
         self._latest: list[State] = []
         self._scans: list[tuple[int, list[State]]] = []
         self.configure()
@@ -110,6 +114,8 @@ class Outputs:
     def publish(self, states: list[State]) -> None:
         """Publish the undelayed states of the last steps, then these smoothed ones."""
         steady, self._steps = self._steps, 0
+        if self._present and self._pipeline.keyed:
+            self._present.follow(steady, self._stepped)
         if not (states or steady or self._scans):
             return
         setting = self._setting()
@@ -155,7 +161,7 @@ class Outputs:
     def _note_step(self, key: str) -> None:
         if not self._steps:
             self._wants_latest = self._on_tf == "latest" or self._wanted("latest")
-        self._steps += 1
+        self._steps, self._stepped = self._steps + 1, key
         if self._wants_latest and (state := self._pipeline.latest(key)):
             self._latest.append(state)
 
@@ -166,7 +172,7 @@ class Outputs:
         """Publish Odometry messages, and broadcast them if that is asked for."""
         frame, parameters = setting.frame, setting.parameters
         publish, child = self._publishers[name].publish, parameters["outputs.child_frame"]
-        rows = encoding.odometry_numbers(states)
+        rows = cdr.odometry_numbers(states)
         for state, row in zip(states, rows, strict=True):
             publish(cdr.odometry(state.stamp, frame, state.key or child, row))
         if parameters["outputs.tf"] == name:
@@ -201,4 +207,4 @@ class Outputs:
 
     def _send_scans(self, scans: list[tuple[int, str, list[State]]]) -> None:
         for scan in scans:
-            self._publishers["tracks"].publish(encoding.detections(*scan))
+            self._publishers["tracks"].publish(cdr.detections(*scan))
