@@ -4,6 +4,7 @@ import argparse
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from rfls_ros.cli.options import overrides_from, positive_number
 from rfls_ros.cli.progress import progress_bar
@@ -66,7 +67,9 @@ def open_input(
     """
     sensors = sensors_of(parameters)
     first, *others = (sensor.topic for sensor in sensors)
-    settled = {name: getattr(arguments, name, None) for name in TableOptions._fields}
+    settled: dict[str, Any] = {
+        name: getattr(arguments, name, None) for name in TableOptions._fields
+    }
     # A parameter file may list the default axes, but whoever types them means them.
     settled["keeps_axes"] = "overrides" in arguments and "measurement.axes" in overrides_from(
         arguments

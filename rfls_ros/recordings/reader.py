@@ -24,24 +24,27 @@ def open_recording(
     topics: Sequence[str | None] = (None,),
     *,
     parameters: Parameters | None = None,
+    oriented: bool = False,
     **options: Any,
 ) -> Iterator[Recording]:
     """Open a bag, a table or a log, without changing it.
 
     `topics[i]` is sensor i; None takes the only position topic that is not named. `options` are
-    the fields of `TableOptions`, and settle what a table leaves open.
+    the fields of `TableOptions`, and settle what a table leaves open. Orientations are read if
+    the parameters use them, or if `oriented`.
     """
     path, settled = Path(path), TableOptions(**options)
     if not (path.is_file() or path.is_dir()):
         fault = "is not a regular file: save it to one first" if path.exists() else "does not exist"
         raise InputError(f"{path} {fault}")
+    oriented |= bool(parameters and parameters["outputs.orientation"] in ("measured", "smoothed"))
     if not is_bag(path):
-        yield TableRecording(path, topics, parameters or Parameters({}), settled)
+        yield TableRecording(path, topics, parameters or Parameters({}), settled, oriented)
     elif given := [name for name, value in options.items() if value and name != "keeps_axes"]:
         raise InputError(f"{path} is a bag: --{given[0].replace('_', '-')} is for tables only")
     else:
         with tempfile.TemporaryDirectory(prefix="rfls-") as scratch:
-            yield BagRecording(path, topics, Path(scratch), parameters)
+            yield BagRecording(path, topics, Path(scratch), parameters, oriented)
 
 
 def read_all(path: str | Path, topic: str | None = None, **options: Any) -> Batch:

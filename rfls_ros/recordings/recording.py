@@ -54,6 +54,7 @@ class Recording(Protocol):
     files: tuple[Path, ...]  # every path that belongs to the input
     notes: list[str]  # what was taken for what, a line each; complete once `batches` has ended
     unit_is_assumed: bool  # nothing states the unit of length, and metres were taken
+    skips_orientations: bool  # it has some that are not read; known once `batches` has ended
     key_column: str  # what gives a table's rows their keys, as in "column 'tag_id'"; or empty
 
     def batches(self) -> Iterator[Batch]:

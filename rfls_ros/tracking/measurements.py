@@ -42,6 +42,7 @@ class Measurement(NamedTuple):
     label: str = ""  # the object's class
     label_score: float = nan  # the confidence in that class, where it is not `score`
     size: Sequence[float] | None = None  # its box's length, width and height
+    orientation_covariance: Sequence[float] | None = None  # 3×3 by rows, about the frame's axes
     detections: "Sequence[Measurement] | Span" = ()  # a scan's, which pass the stages together
 
 
@@ -64,6 +65,7 @@ class Batch:
     labels: list[str] | None = None
     label_scores: Floats | None = None
     sizes: Floats | None = None  # N×3; NaN where a row has none
+    orientation_covariances: Floats | None = None  # N×9, likewise
     # These are no fields of a measurement.
     has_covariance: Flags | None = None  # only where some rows have one and some not
     unreadable: int = 0  # further rows or messages in this stretch that could not be decoded
@@ -103,6 +105,11 @@ class Batch:
     def has_objects(self) -> bool:
         """Whether any row has a class or a size."""
         return any(self.labels or ()) or (self.sizes is not None and bool((self.sizes > 0).any()))
+
+    @property
+    def is_turned(self) -> bool:
+        """Whether any row has an orientation besides the identity, which stands for none."""
+        return self.orientations is not None and bool((abs(self.orientations[:, :3]) > 0).any())
 
     def filled(self, name: str, like: Any = None) -> Any:
         """A column, or the default for each row. `like` gives the shape where that is None."""

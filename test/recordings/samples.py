@@ -140,7 +140,8 @@ def sensor(**fields):
 def listed(measurement):
     """With lists for its sequences, so that equal ones compare equal."""
     fields = {
-        name: getattr(measurement, name) for name in ("position", "covariance", "orientation")
+        name: getattr(measurement, name)
+        for name in ("position", "covariance", "orientation", "orientation_covariance")
     }
     return measurement._replace(**{name: value and list(value) for name, value in fields.items()})
 

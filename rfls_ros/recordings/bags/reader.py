@@ -34,7 +34,7 @@ class BagMessage(NamedTuple):
 class BagRecording:
     """Each file's messages come in the order of bag time. A topic `/tf:name` is a frame on /tf."""
 
-    unit_is_assumed = False
+    unit_is_assumed = skips_orientations = False
     key_column = ""
 
     def __init__(
@@ -42,8 +42,10 @@ class BagRecording:
         path: Path,
         topics: Sequence[str | None],
         scratch: Path,
-        parameters: Parameters | None = None,
+        parameters: Parameters | None,
+        oriented: bool,
     ) -> None:
+        self._oriented = oriented
         self._path = path = path.parent if path.name == METADATA else path
         parts = bag_parts(path)
         self.files = belonging(path, parts)
@@ -67,9 +69,8 @@ class BagRecording:
 
     def batches(self) -> Iterator[Batch]:
         self._progress.clear()
-        oriented = self._parameters["outputs.orientation"] == "measured"
         pairs = zip(self.topics, self._sensors, strict=True)
-        streams = [regrouped(self._rows(topic, sensor, oriented)) for topic, sensor in pairs]
+        streams = [regrouped(self._rows(topic, sensor, self._oriented)) for topic, sensor in pairs]
         rows = streams[0] if len(streams) == 1 else regrouped(merged(streams))
         if self._parameters["targets.enabled"] and not self._parameters["targets.associate"]:
             rows = regrouped(rows, _KEYED_ROWS)
@@ -129,7 +130,10 @@ class BagRecording:
     def _rows(self, topic: str | None, sensor: Sensor, oriented: bool) -> Iterator[Batch]:
         for decoder, block, lost in self._blocks(topic, sensor):
             for batch in decoder.batches(block) if decoder else ():
-                yield batch if oriented else replace(batch, orientations=None)
+                if not oriented:
+                    self.skips_orientations = self.skips_orientations or batch.is_turned
+                    batch.orientations = batch.orientation_covariances = None
+                yield batch
             if lost := lost + (0 if decoder else len(block.times)):
                 yield replace(join_batches([]), unreadable=lost)
 

@@ -10,6 +10,7 @@ from rfls_ros.recordings.messages.known import (
     short_name,
 )
 from rfls_ros.recordings.messages.odometry import (
+    ORIENTATION_BLOCK,
     POSITION_BLOCK,
     UNKNOWN_VARIANCE,
     odometry_covariances,
@@ -18,6 +19,7 @@ from rfls_ros.recordings.messages.odometry import (
 
 __all__ = [
     "KNOWN_TYPES",
+    "ORIENTATION_BLOCK",
     "POSITION_BLOCK",
     "POSITION_TYPES",
     "UNKNOWN_VARIANCE",

@@ -14,7 +14,7 @@ from rfls_ros.recordings.messages.fields import (
     is_numbers,
     position_advice,
 )
-from rfls_ros.recordings.messages.known import empty_list, position_block, xyzw
+from rfls_ros.recordings.messages.known import empty_list, orientation_block, position_block, xyzw
 from rfls_ros.recordings.messages.stamps import stamp_of
 from rfls_ros.tracking.measurements import CARTESIAN, GEODETIC, NO_FIX, NOWHERE, Measurement
 
@@ -131,7 +131,8 @@ def _extras(trail: Trail, path: FieldPath, kind: int) -> dict[str, _Reader]:
         if depth == last or own in ("position", "x"):
             offer("orientation", depth, "q", lambda v: is_numbers(v, 4), _scalar_last)
     if [name for name, _ in path.steps[-2:]] == ["pose", "position"]:
-        offer("covariance", last - 2, "covariance", lambda v: is_numbers(v, 36), _pose_block)
+        for field, block in ("covariance", _pose_block), ("orientation_covariance", _turn_block):
+            offer(field, last - 2, "covariance", lambda v: is_numbers(v, 36), block)
     for depth, name in ((last - 1, own), (last, "position")):
         offer("covariance", depth, f"{name}_variance", lambda v: is_numbers(v, 3), _diagonal)
         offer("covariance", depth, f"{name}_covariance", lambda v: is_numbers(v, 9), _floats)
@@ -163,6 +164,10 @@ def _scalar_last(quaternion: Any) -> list[float]:
 
 def _pose_block(covariance: Any) -> list[float]:
     return _floats(position_block(covariance))
+
+
+def _turn_block(covariance: Any) -> Sequence[float] | None:
+    return orientation_block(_floats(covariance))
 
 
 def _diagonal(variances: Any) -> list[float]:

@@ -8,7 +8,7 @@ from operator import attrgetter, itemgetter
 from typing import Any
 
 from rfls_ros.parameters.values import Sensor
-from rfls_ros.recordings.messages.odometry import POSITION_BLOCK
+from rfls_ros.recordings.messages.odometry import ORIENTATION_BLOCK, POSITION_BLOCK
 from rfls_ros.recordings.messages.stamps import stamp_of
 from rfls_ros.tracking.measurements import (
     CARTESIAN,
@@ -39,12 +39,13 @@ Extractor = Callable[[Any, int], list[Measurement]]  # of a message and the time
 
 xyz = attrgetter("x", "y", "z")
 xyzw = attrgetter("x", "y", "z", "w")
-position_block = itemgetter(*POSITION_BLOCK)
+position_block, _orientation_block = itemgetter(*POSITION_BLOCK), itemgetter(*ORIENTATION_BLOCK)
 
 _SHORT_TYPES = {name: short for short, name in KNOWN_TYPES.items()} | {
     "tf/msg/tfMessage": "TFMessage"
 }
 _SMALLEST_PIXEL_BOX = 8.0
+_UNSTATED = [0.0] * 36
 
 
 def full_name(type_name: str) -> str:
@@ -76,6 +77,11 @@ def frame_matcher(pattern: str) -> Callable[[str], bool]:
     return matches
 
 
+def orientation_block(covariance: Any) -> tuple[float, ...] | None:
+    """Of a pose's 36 numbers, unless it is left at zero."""
+    return block if any(block := _orientation_block(covariance)) else None
+
+
 def empty_list(stamp: int, received: int, frame: str, sensor: int) -> list[Measurement]:
     return [Measurement(stamp, NOWHERE, None, received, frame, "", EMPTY, sensor, following=0)]
 
@@ -87,18 +93,19 @@ def _stamped(
 
     def for_sensor(sensor: int) -> Extractor:
         def extract(message: Any, received: int) -> list[Measurement]:
-            header = message.header
+            header, stated = message.header, covariance and message.pose.covariance.tolist()
             return [
                 Measurement(
                     stamp_of(header.stamp),
                     xyz(point_of(message)),
-                    position_block(message.pose.covariance.tolist()) if covariance else None,
+                    position_block(stated) if stated else None,
                     received,
                     header.frame_id,
                     message.child_frame_id if keyed else "",
                     CARTESIAN,
                     sensor,
                     xyzw(quaternion_of(message)) if quaternion else None,
+                    orientation_covariance=orientation_block(stated) if stated else None,
                 )
             ]
 
@@ -177,13 +184,14 @@ class _Detections:
         rows, following = [], len(message.detections)
         for item in message.detections:
             following -= 1
-            position, orientation, covariance, size = self._contents(item)
+            position, orientation, size = self._contents(item)
+            stated = item.results[0].pose.covariance.tolist() if item.results else _UNSTATED
             label, score, label_score = _likeliest(item.results)
             rows.append(
                 Measurement(
                     stamp_of(item.header.stamp) or stamp,
                     position,
-                    covariance,
+                    covariance if any(covariance := position_block(stated)) else None,
                     received,
                     item.header.frame_id or frame,
                     getattr(item, "id", "") or getattr(item, "tracking_id", ""),
@@ -195,17 +203,17 @@ class _Detections:
                     label=label,
                     label_score=label_score,
                     size=self._in_order(size) if any(size) else None,
+                    orientation_covariance=orientation_block(stated),
                 )
             )
         return rows or empty_list(stamp, received, frame, self._sensor)
 
-    def _contents(self, item: Any) -> tuple[Any, Any, Any, Any]:
+    def _contents(self, item: Any) -> tuple[Any, Any, Any]:
         box = item.bbox
         centre, turn, size = xyz(box.center.position), xyzw(box.center.orientation), xyz(box.size)
         if not item.results:
-            return centre, turn, None, size
+            return centre, turn, size
         result, is_flat = item.results[0].pose, not (centre[2] or size[2]) and any(centre)
-        covariance = position_block(result.covariance.tolist())
         if any(position := xyz(result.pose.position)):
             self._fills_results, own = True, xyzw(result.pose.orientation)
             size = (0, 0, 0) if is_flat and centre[:2] != position[:2] else size  # in pixels
@@ -213,7 +221,7 @@ class _Detections:
         else:
             is_pixels = min(size[:2]) >= _SMALLEST_PIXEL_BOX or (self._fills_results and size[0])
             position = NOWHERE if is_flat and is_pixels else centre
-        return position, turn, covariance if any(covariance) else None, size
+        return position, turn, size
 
 
 def _likeliest(results: Any) -> tuple[str, float, float]:

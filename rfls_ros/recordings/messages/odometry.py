@@ -6,6 +6,7 @@ from rfls_ros.estimation.arrays import Floats
 
 UNKNOWN_VARIANCE = 1e6
 POSITION_BLOCK = (0, 1, 2, 6, 7, 8, 12, 13, 14)  # of a 6×6 pose covariance, by rows
+ORIENTATION_BLOCK = tuple(21 + index for index in POSITION_BLOCK)
 
 # The rotation matrix of a unit quaternion q is I + 2 w [v]× + 2 [v]×², which is quadratic in q.
 _CROSS = np.cross(np.eye(3)[:, None], np.eye(3)).swapaxes(1, 2)

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from rfls_ros.recordings.messages import POSITION_BLOCK
+from rfls_ros.recordings.messages import ORIENTATION_BLOCK, POSITION_BLOCK
 from rfls_ros.recordings.tables.columns import Header, roots_of
 from rfls_ros.recordings.tables.uncertainty import Entry, find_deviations
 
@@ -26,10 +26,11 @@ class Extras(NamedTuple):
     score: int | None = None
     covariance: tuple[int, ...] = ()  # a message's own: 3×3 by rows
     deviations: tuple[Entry | None, ...] = ()  # likewise, where there is none
-    orientation: tuple[int, ...] = ()  # x, y, z, w
+    orientation: tuple[int, ...] = ()  # x, y, z, w; or a yaw
     key_may_count: bool = False  # its name is also that of a counter of rows
     label: int | None = None
     size: tuple[int, ...] = ()  # length, width and perhaps height
+    orientation_covariance: tuple[int, ...] = ()  # 3×3 by rows
 
 
 def find_extras(header: Header, topic: str) -> Extras:
@@ -58,8 +59,12 @@ def find_extras(header: Header, topic: str) -> Extras:
         find("score"),
         block,
         () if block or topic else find_deviations(header),
-        whole(*([name + axis for axis in "xyzw"] for name in _QUATERNIONS)),
+        whole(*([name + axis for axis in "xyzw"] for name in _QUATERNIONS), ["yaw"]),
         key_may_count=key is None,
         label=find("class", "label", "classid", "classname"),
         size=whole(["length", "width", "height"], ["length", "width"]),
+        orientation_covariance=whole(
+            [f"posecovariance{index}" for index in ORIENTATION_BLOCK],
+            [f"posecovariance{min(i, j)}{max(i, j)}" for i in range(3, 6) for j in range(3, 6)],
+        ),
     )

@@ -91,6 +91,15 @@ class SourceParser:
         }
         return lines + [f"{role}: {label(*columns)}" for role, columns in others.items() if columns]
 
+    def warn_of_degrees(self, sample: list[Row]) -> None:
+        """Radians that count whole turns pass 2π too, but seldom begin there or step so far."""
+        yaw = self.source.extras.orientation
+        if len(yaw) == 1 and self._unit(*yaw) not in ("deg", "rad"):
+            steps = np.diff(self._numbers(sample, *yaw), prepend=0)
+            if (abs(steps) > 2 * math.tau).any():
+                label = self._table.label(*yaw)
+                self._warn(f": {label} is read as radians; if it is in degrees, name it yaw_deg")
+
     def restart(self) -> None:
         for clock in self._clocks:
             clock.restart()
@@ -144,7 +153,12 @@ class SourceParser:
                 columns["sizes"][:, side] = metres * self._numbers(rows, column)
         if extras.orientation:
             parts = [self._numbers(rows, column) for column in extras.orientation]
+            if len(parts) == 1:
+                yaw = np.radians(parts[0]) if self._unit(*extras.orientation) == "deg" else parts[0]
+                parts = [0 * yaw, 0 * yaw, np.sin(yaw / 2), np.cos(yaw / 2)]
             columns["orientations"] = np.column_stack(parts)
+            if parts := [self._numbers(rows, column) for column in extras.orientation_covariance]:
+                columns["orientation_covariances"] = np.column_stack(parts)
         is_fix = self.source.type == "NavSatFix"
         if is_fix or (extras.status is not None and (self._format.read or self._format.columns)):
             columns["kinds"] = np.full(len(rows), GEODETIC if is_fix else CARTESIAN)

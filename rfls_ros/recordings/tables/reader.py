@@ -36,14 +36,14 @@ class TableRecording:
         topics: Sequence[str | None],
         parameters: Parameters,
         options: TableOptions,
+        oriented: bool,
     ) -> None:
         options = options._replace(time_unit=_spelt(options.time_unit))
         self.files: tuple[Path, ...] = (path,)
         self._path, self._file = path, TextFile(path)
         self._table, self._format = open_table(self._file, bool(options.columns))
         sources = choose_sources(self._table, topics, options)
-        if parameters["outputs.orientation"] != "measured":
-            sources = [replace(s, extras=s.extras._replace(orientation=())) for s in sources]
+        self._oriented, self.skips_orientations = oriented, False
         self._counts_rows = sources[0].stamp.columns == (self._table.width,)
         self._least_cells = self._cells_needed(sources[0])
         self._parsers = [self._parser(source, options) for source in sources]
@@ -101,6 +101,12 @@ class TableRecording:
         steps = np.sign(np.diff(batch.stamps))
         if (steps < 0).sum() > max(1, 4 * (steps > 0).sum()):
             raise InputError(f"{self._path}: the times run backwards: sort the rows by time")
+        if self._oriented:
+            parser.warn_of_degrees(sample)
+        else:
+            self.skips_orientations |= batch.is_turned
+            extras = parser.source.extras._replace(orientation=())
+            parser.source = replace(parser.source, extras=extras)
         return parser
 
     def _stretches(self, count: int = BATCH_ROWS) -> Iterator[tuple[list[Row], list[str]]]:

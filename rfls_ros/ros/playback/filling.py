@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from std_msgs.msg import Header
 
-from rfls_ros.recordings.messages import POSITION_BLOCK, UNKNOWN_VARIANCE
+from rfls_ros.recordings.messages import ORIENTATION_BLOCK, POSITION_BLOCK, UNKNOWN_VARIANCE
 from rfls_ros.ros.messages import message_class, set_header, set_vector
 from rfls_ros.tracking.measurements import NO_FIX, Measurement
 
@@ -97,6 +97,8 @@ def _fill_pose(pose: Any, measurement: Measurement) -> None:
     if hasattr(pose, "covariance"):
         pose.covariance[::7] = UNKNOWN_VARIANCE
         pose.covariance[list(POSITION_BLOCK)] = measurement.covariance or 0.0
+        if measurement.orientation is not None:
+            pose.covariance[list(ORIENTATION_BLOCK)] = measurement.orientation_covariance or 0.0
         pose = pose.pose
     _place(pose.position, pose.orientation, measurement)
 

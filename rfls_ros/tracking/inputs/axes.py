@@ -16,6 +16,7 @@ Axes = tuple[tuple[int, int], ...]  # for our x, y and z: the source's axis, and
 
 OUR_AXES: Axes = ((0, 1), (1, 1), (2, 1))
 
+_FIELDS = "position", "orientation", "covariance", "orientation_covariance"  # that have axes
 _HALF = sqrt(0.5)
 # By where the source's x goes: the yaw that keeps a body's x axis its forward one.
 _YAWS = {(1, 1): (0, 0, _HALF, _HALF), (1, -1): (0, 0, -_HALF, _HALF), (0, -1): (0, 0, 1, 0)}
@@ -29,8 +30,8 @@ class OurAxes(Filter):
     def take(self, row: Measurement) -> list[Measurement]:
         if row.kind != CARTESIAN or not (axes := self.axes.get(row.sensor)):
             return [row]
-        position, covariance, turn = _on_axes(axes, row.position, row.covariance, row.orientation)
-        return [row._replace(position=position, covariance=covariance, orientation=turn)]
+        turned = _on_axes(axes, *(getattr(row, name) for name in _FIELDS))
+        return [row._replace(**dict(zip(_FIELDS, turned, strict=True)))]
 
     def screen(self, batch: Batch) -> tuple[Batch, Flags]:
         for sensor, axes in self.axes.items():
@@ -41,7 +42,7 @@ class OurAxes(Filter):
 
 def from_axes(batch: Batch, axes: Axes, rows: Flags | slice = slice(None)) -> Batch:
     """With these rows on our axes."""
-    names = "positions", "covariances", "orientations"
+    names = [f"{name}s" for name in _FIELDS]
     columns = {name: c.astype(float) for name in names if (c := getattr(batch, name)) is not None}
     flat = {name: c.reshape(-1, prod(c.shape[1:])) for name, c in columns.items()}
     turned = _on_axes(axes, *(flat[name][rows].T if name in flat else None for name in names))
@@ -51,14 +52,16 @@ def from_axes(batch: Batch, axes: Axes, rows: Flags | slice = slice(None)) -> Ba
     return replace(batch, **{name: c.reshape(columns[name].shape) for name, c in flat.items()})
 
 
-def _on_axes(axes: Axes, position: Any, covariance: Any, turn: Any) -> tuple[Any, Any, Any]:
-    """Of numbers, or arrays in place of each number. The last two may be None."""
-    if covariance is not None:
-        covariance = [s * t * covariance[3 * i + j] for i, s in axes for j, t in axes]
+def _on_axes(axes: Axes, position: Any, turn: Any, *covariances: Any) -> tuple[Any, ...]:
+    """Of numbers, or arrays in place of each number. All but the position may be None."""
+    covariances = tuple(
+        None if C is None else [s * t * C[3 * i + j] for i, s in axes for j, t in axes]
+        for C in covariances
+    )
     if turn is not None:
         is_cyclic = (axes[1][0] - axes[0][0]) % 3 == 1
         handedness = prod(sign for _, sign in axes) * (1 if is_cyclic else -1)
         turn = (*(handedness * sign * turn[axis] for axis, sign in axes), turn[3])
         forward = next((ours, sign) for ours, (axis, sign) in enumerate(axes) if axis == 0)
         turn = multiply(turn, _YAWS[forward]) if forward in _YAWS else turn
-    return [sign * position[axis] for axis, sign in axes], covariance, turn
+    return [sign * position[axis] for axis, sign in axes], turn, *covariances

@@ -89,3 +89,19 @@ def test_two_tags_give_two_tracks(table, tmp_path):
 
 def test_scores(table):
     assert read_all(table("t,x,y,score\n0.5,1,2,0.25\n0.5,3,4,-1\n")).scores.tolist() == [0.25, -1]
+
+
+@pytest.mark.parametrize(
+    ("name", "value"), [("yaw", -np.pi / 3), ("Yaw (°)", -60), ("yaw_deg", 300)]
+)
+def test_a_yaw_is_a_turn_about_z(table, name, value):
+    batch = read_all(table(f"t,x,y,{name}\n0.5,1,2,{value}\n1.5,1,2,\n"), oriented=True)
+    first, missing = batch.orientations
+    assert first * np.sign(first[3]) == pytest.approx([0, 0, -0.5, 0.75**0.5])
+    assert np.isnan(missing).all()
+
+
+def test_a_yaw_that_looks_like_degrees_is_warned_of(table):
+    with pytest.warns(UserWarning, match="yaw_deg"):
+        read_all(table("t,x,y,yaw\n0.5,1,2,90\n1.5,1,2,91\n"), oriented=True)
+    read_all(table("t,x,y,yaw\n" + "".join(f"{i}.5,1,2,{i}\n" for i in range(50))), oriented=True)

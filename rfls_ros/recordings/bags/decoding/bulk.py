@@ -11,7 +11,7 @@ import numpy as np
 
 from rfls_ros.estimation.arrays import Integers
 from rfls_ros.recordings.bags.storage.base import Block, gather
-from rfls_ros.recordings.messages import POSITION_BLOCK
+from rfls_ros.recordings.messages import ORIENTATION_BLOCK, POSITION_BLOCK
 from rfls_ros.recordings.messages.stamps import stamps_of
 from rfls_ros.tracking.measurements import GEODETIC, NO_FIX, Batch
 
@@ -151,8 +151,7 @@ def _columns(cursor: _Cursor, layout: _Layout, times: Integers) -> Batch:
     if layout.fix:
         columns["kinds"] = np.where(cursor.numbers("i1", 1)[:, 0] < 0, NO_FIX, GEODETIC)
         cursor.numbers("<u2", 1)  # the service
-    wanted = max((min(layout.doubles, 7) - 1, *layout.covariance)) + 1
-    doubles = cursor.numbers("<f8", layout.doubles, wanted)
+    doubles = cursor.numbers("<f8", layout.doubles, min(layout.doubles, 7 + 36))
     if layout.covariance:
         covariances = np.ascontiguousarray(doubles[:, layout.covariance])
         columns["covariances"] = covariances.reshape(-1, 3, 3)
@@ -160,5 +159,7 @@ def _columns(cursor: _Cursor, layout: _Layout, times: Integers) -> Batch:
         cursor.numbers("u1", 1)  # the covariance type
     elif layout.doubles >= 7:
         columns["orientations"] = doubles[:, 3:7]
+        if layout.covariance and (block := doubles[:, 7:][:, ORIENTATION_BLOCK]).any():
+            columns["orientation_covariances"] = block
     cursor.end()
     return Batch(positions=np.ascontiguousarray(doubles[:, :3]), **columns)
