@@ -3,6 +3,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 ROS_WHEELS ?= ros
+# More than the cores of a small machine, since the ROS tests mostly wait.
+WORKERS ?= 4
 BIN := $(VENV)/bin
 MESSAGES := $(BIN)/python test/messages/build.py
 
@@ -34,7 +36,7 @@ test: $(VENV)/.test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(BIN)/python -m pytest
+	PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(BIN)/python -m pytest -p xdist -n $(WORKERS) --dist worksteal
 
 bench: $(VENV)/.bench
 	$(MESSAGES) tf2_msgs vision_msgs

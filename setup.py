@@ -85,6 +85,7 @@ setup(
         "jazzy-messages": generators("ros-jazzy-", "python-cmake-module"),
         "test": [
             "pytest",
+            "pytest-xdist",
             "hypothesis",
             "rosbags>=0.11,<0.12",
             "mcap",

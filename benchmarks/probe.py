@@ -149,10 +149,10 @@ def _stamp(seconds: float) -> int:
 def probing(
     module: str = TRACKER, executor: str = "fastest", parameters: Mapping[str, object] | None = None
 ) -> Iterator[Probe]:
-    os.environ.update(private_network())
     rules = [word for item in (parameters or {}).items() for word in ("-p", "{}:={}".format(*item))]
     with (
         Path(os.devnull).open("w") as log,
+        private_network(),
         ros_session(),
         running(module, executor, "--ros-args", *rules, log=log) as child,
     ):

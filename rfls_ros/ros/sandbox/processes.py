@@ -2,25 +2,46 @@
 
 import os
 import random
+import socket
 import subprocess
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
+from rfls_ros.errors import InputError
 
-def private_network() -> dict[str, str]:
-    """The environment variables that keep DDS on loopback, in a domain picked at random."""
-    variables = {
-        "ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST",
-        "ROS_DOMAIN_ID": str(random.SystemRandom().randint(20, 101)),
-        "ROS_STATIC_PEERS": "",
-        "ROS_DISCOVERY_SERVER": "",
-    }
-    if os.environ.get("ROS_DISTRO") == "humble":  # which has no discovery range
-        variables["ROS_LOCALHOST_ONLY"] = "1"
-    return variables
+_DOMAINS = range(20, 102)
+
+
+@contextmanager
+def private_network() -> Iterator[None]:
+    """Keep DDS on loopback, in a domain that no other such block on this machine has meanwhile."""
+    before = dict(os.environ)
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as claim:
+        os.environ.update(
+            ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST",
+            ROS_DOMAIN_ID=str(_free_domain(claim)),
+            ROS_STATIC_PEERS="",
+            ROS_DISCOVERY_SERVER="",
+        )
+        if os.environ.get("ROS_DISTRO") == "humble":  # which has no discovery range
+            os.environ["ROS_LOCALHOST_ONLY"] = "1"
+        try:
+            yield
+        finally:
+            os.environ.clear()
+            os.environ.update(before)
+
+
+def _free_domain(claim: socket.socket) -> int:
+    """A bound port is the lock: unlike a file, it holds for all users, and is never left over."""
+    for domain in random.SystemRandom().sample(_DOMAINS, len(_DOMAINS)):
+        with suppress(OSError):
+            claim.bind(("127.0.0.1", 7400 + 250 * domain + 9))  # in its range, and unused by DDS
+            return domain
+    raise InputError(f"no ROS domain from {_DOMAINS[0]} to {_DOMAINS[-1]} is free on loopback")
 
 
 @contextmanager

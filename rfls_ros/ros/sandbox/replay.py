@@ -23,12 +23,12 @@ def replay(
     recording: Path, parameter_file: Path, count: int, rate: float
 ) -> list[tuple[int, str, tuple[float, float]]]:
     """The stamp, the child frame, and x and y of the first `count` on `~/smoothed`."""
-    os.environ.update(private_network())
     namespace = f"/rfls_{os.getpid()}"
     topic, placed = f"{namespace}/rfls_tracker/smoothed", ("--ros-args", "-r", f"__ns:={namespace}")
     messages: list[Odometry] = []
     with ExitStack() as stack:
         log = stack.enter_context(tempfile.TemporaryFile("w+"))
+        stack.enter_context(private_network())
         stack.enter_context(ros_session())
         node = Node("listener", namespace=namespace)
         stack.callback(node.destroy_node)
