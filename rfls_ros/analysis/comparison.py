@@ -3,17 +3,25 @@
 import warnings
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from rfls_ros.analysis.identity import Frame, Tally
-from rfls_ros.analysis.scoring import RunningError, Truth, ellipse_distances, scale_doubt
+from rfls_ros.analysis.scoring import (
+    RunningError,
+    Truth,
+    angular_errors,
+    ellipse_distances,
+    scale_doubt,
+)
 from rfls_ros.errors import InputError
 from rfls_ros.estimation.arrays import Floats
 from rfls_ros.tracking.bulk import take_batch
 from rfls_ros.tracking.measurements import Batch
 from rfls_ros.tracking.pipeline import Pipeline
-from rfls_ros.tracking.track import Track
+from rfls_ros.tracking.track import CHI_SQUARED_95, Track
 
 
 class _Truths:
@@ -36,21 +44,25 @@ class _Truths:
             whole = Truth(recorded, *place)  # which refuses one that is of no use at all
             self._own = {} if pipeline.keyed else {"": whole}
             for key, rows in _rows_by_key(recorded.keys if pipeline.keyed else []).items():
-                kinds = None if recorded.kinds is None else recorded.kinds[rows]
-                own = Batch(recorded.stamps[rows], recorded.positions[rows], kinds=kinds)
-                self._own[key] = Truth(own, *place, least=0)
+                self._own[key] = Truth(recorded[np.array(rows)], *place, least=0)
         return self._own
 
-    def at(self, track: Track) -> Floats:
-        if not len(track):
-            return track.positions
-        if track.keys is None:
-            return self.by_key()[""].at(track.stamps)
-        truth = np.full_like(track.positions, np.nan)
-        for key, rows in _rows_by_key(track.keys).items():
+    def at(self, track: Track, *, turns: bool = False) -> Floats:
+        """The true positions, or the true orientations."""
+        truth = np.full((len(track), 4 if turns else track.dimensions), np.nan)
+        groups: Any = {"": slice(None)} if track.keys is None else _rows_by_key(track.keys)
+        for key, rows in groups.items() if len(track) else ():
             if own := self.by_key().get(key):
-                truth[rows] = own.at(track.stamps[rows])
+                truth[rows] = (own.orientations_at if turns else own.at)(track.stamps[rows])
         return truth
+
+    def nearest(self, track: Track, distance: float) -> Track:
+        """With each row's key that of the nearest true target within this distance, or none."""
+        keys, least = np.full(len(track), "\0", object), np.full(len(track), distance)
+        for key, own in self.by_key().items() if len(track) else ():
+            apart = np.linalg.norm(own.at(track.stamps) - track.positions, axis=1)
+            keys[apart < least], least = key, np.fmin(least, apart)
+        return replace(track, keys=keys.tolist())
 
     def _check_frame(self) -> None:
         recorded, ours = self._recorded, self._pipeline.frames.track
@@ -64,6 +76,36 @@ class _Truths:
             )
 
 
+class _AngularErrors:
+    """Those of the measured and of the given orientations. `truth` is at the last piece's rows."""
+
+    def __init__(self) -> None:
+        self._errors = {name: RunningError() for name in ("raw", "output")}
+        self._inside: int | None = None
+        self.truth: Floats | None = None
+
+    def add(self, track: Track, truths: _Truths) -> None:
+        if track.orientations is None or track.records is None:
+            return
+        self.truth = truth = truths.at(track, turns=True)
+        raw = angular_errors(track.records.filled("orientations", truth), truth)
+        errors = angular_errors(track.orientations, truth)
+        for name, turns in ("raw", raw), ("output", errors):
+            self._errors[name].add(np.degrees(turns), np.zeros_like(turns))
+        if (V := track.angular_covariances) is not None:
+            distances = (errors * np.linalg.solve(V[:, :3, :3], errors[..., None])[..., 0]).sum(1)
+            self._inside = (self._inside or 0) + int((distances <= CHI_SQUARED_95[3]).sum())
+
+    def report(self) -> list[str]:
+        if not (count := self._errors["output"].count):
+            return []
+        lines = [f"angular RMSE in degrees, over the {count} estimates with a true orientation:"]
+        lines += [f"  {name:9}{e.value:#.4g}" for name, e in self._errors.items() if e.count]
+        if self._inside is not None:
+            lines.append(f"that is inside the 95% region for {self._inside / count:.1%} of them")
+        return lines
+
+
 class Comparison:
     """Position errors. Runs the standard smoother, whose tolerance is 0, beside the robust one."""
 
@@ -72,7 +114,7 @@ class Comparison:
         standard = robust.parameters.updated({"tolerance": 0})
         self._standard = Pipeline(standard, lambda _: None, strict=True)
         self._errors = {name: RunningError() for name in ("raw", "standard", "robust")}
-        self._inside, self._doubt = 0, False
+        self._inside, self._doubt, self.angles = 0, False, _AngularErrors()
 
     @property
     def count(self) -> int:
@@ -87,6 +129,7 @@ class Comparison:
             self._doubt = True
             warnings.warn(doubt, stacklevel=2)
         self._inside += int((ellipse_distances(track, truth) <= 1).sum())
+        self.angles.add(track, self._truths)
         return truth
 
     def take(self, batch: Batch | None) -> None:
@@ -100,6 +143,7 @@ class Comparison:
             f"RMSE in metres, over the {self.count} estimates with a truth:",
             *(f"  {name:9}{error.value:#.4g}" for name, error in self._errors.items()),
             f"the truth is inside the 95% ellipse for {self._inside / self.count:.1%} of them",
+            *self.angles.report(),
         ]
 
 
@@ -110,6 +154,7 @@ class IdentityComparison:
         self._truths, self._distance = _Truths(truth, pipeline), distance
         self._estimates: dict[int, Frame] = defaultdict(dict)
         self._true: dict[int, Frame] = defaultdict(dict)
+        self.angles = _AngularErrors()
         pipeline.outlet.on_scan = lambda stamp, _: self._estimates[stamp].update()
 
     @property
@@ -120,6 +165,8 @@ class IdentityComparison:
         rows = zip(track.stamps.tolist(), track.keys or (), track.positions.tolist(), strict=True)
         for stamp, key, position in rows:
             self._estimates[stamp][key] = position
+        if track.orientations is not None:
+            self.angles.add(self._truths.nearest(track, self._distance), self._truths)
         return None
 
     def take(self, batch: Batch | None) -> None:
@@ -148,6 +195,7 @@ class IdentityComparison:
             f"{self._distance:g} m:",
             f"  IDF1 {found.idf1:.3f}, MOTA {found.mota:.3f} ({found.misses} misses, "
             f"{found.false_positives} false positives, {found.switches} id switches)",
+            *self.angles.report(),
         ]
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from rfls_ros.errors import InputError
 from rfls_ros.estimation.arrays import Floats, Integers
 from rfls_ros.tracking.inputs.geodesy import LocalFrame
+from rfls_ros.tracking.inputs.transforms.rotations import is_unit, multiply
 from rfls_ros.tracking.measurements import CARTESIAN, GEODETIC, Batch
 from rfls_ros.tracking.track import CHI_SQUARED_95, Track
 
@@ -14,7 +15,7 @@ _FEWEST_FOR_SCALE, _OTHER_SCALE = 20, 8
 
 
 class Truth:
-    """True positions, interpolated in time. Latitudes and longitudes need the track's frame."""
+    """True poses, interpolated in time. Latitudes and longitudes need the track's frame."""
 
     def __init__(
         self, batch: Batch, dimensions: int, local_frame: LocalFrame | None, least: int = 2
@@ -33,6 +34,7 @@ class Truth:
         usable = (kinds == kind) & np.isfinite(positions[:, :dimensions]).all(axis=1)
         self._stamps, first = np.unique(batch.stamps[usable], return_index=True)
         self._positions = positions[usable][first, :dimensions]
+        self._turns = _unit(batch.filled("orientations", np.empty((0, 4)))[usable][first])
         if len(first) < least:
             raise InputError(f"the truth has fewer than two usable positions in {dimensions}D")
         steps = np.diff(self._stamps)
@@ -40,18 +42,40 @@ class Truth:
 
     def at(self, stamps: Integers) -> Floats:
         """NaN outside the truth, and in its gaps of over a second and five usual intervals."""
+        start, end, share = self._around(stamps, self._positions)
+        return start + share * (end - start)
+
+    def orientations_at(self, stamps: Integers) -> Floats:
+        start, end, share = self._around(stamps, self._turns)
+        end *= np.copysign(1, (start * end).sum(axis=1, keepdims=True))
+        between: Floats = start + share * (end - start)
+        return between / np.linalg.norm(between, axis=1, keepdims=True)
+
+    def _around(self, stamps: Integers, values: Floats) -> tuple[Floats, Floats, Floats]:
+        """The values before and after each stamp, and its share of the way between them."""
         before = np.searchsorted(self._stamps, stamps, "right") - 1
         after = np.searchsorted(self._stamps, stamps)  # the same row, at one of its own stamps
         inside = (before >= 0) & (after < len(self._stamps))
         before, after = before[inside], after[inside]
         span = self._stamps[after] - self._stamps[before]
         share = (stamps[inside] - self._stamps[before]) / np.maximum(span, 1)
-        start, end = self._positions[before], self._positions[after]
-        truth = np.full((len(stamps), start.shape[1]), np.nan)
-        truth[inside] = start + np.where(span <= self._max_gap, share, np.nan)[:, None] * (
-            end - start
-        )
-        return truth
+        start, end, shares = np.full((3, len(stamps), values.shape[1]), np.nan)
+        start[inside], end[inside] = values[before], values[after]
+        shares[inside] = np.where(span <= self._max_gap, share, np.nan)[:, None]
+        return start, end, shares
+
+
+@np.errstate(all="ignore")
+def _unit(quaternions: Floats) -> Floats:
+    return np.where(is_unit(quaternions.T)[:, None], quaternions, np.nan)
+
+
+def angular_errors(orientations: Floats, truth: Floats) -> Floats:
+    """The rotation vectors from these quaternions to the true ones; NaN where either is none."""
+    *vector, w = multiply(truth.T, (_unit(orientations) * (-1, -1, -1, 1)).T)  # type: ignore[arg-type]
+    sine = np.linalg.norm(vector, axis=0)
+    angle = np.copysign(2 * np.arctan2(sine, np.abs(w)), w)
+    return np.transpose(vector * angle / np.maximum(sine, 1e-300))
 
 
 def ellipse_distances(track: Track, truth: Floats) -> Floats:

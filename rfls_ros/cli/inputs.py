@@ -127,8 +127,8 @@ def read_truth(arguments: argparse.Namespace) -> Batch | None:
     try:
         with _offering(["--truth-topic "]):
             with suppress(TopicError):  # the topic that `rfls simulate` writes
-                return read_all(arguments.truth, arguments.truth_topic or "truth")
-            return read_all(arguments.truth, arguments.truth_topic)
+                return read_all(arguments.truth, arguments.truth_topic or "truth", oriented=True)
+            return read_all(arguments.truth, arguments.truth_topic, oriented=True)
     except OptionError as error:
         advice = "these options do not apply to --truth: name its columns time_s, x, y"
         raise InputError(f"{error} ({advice})") from None

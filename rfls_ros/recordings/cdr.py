@@ -64,12 +64,16 @@ def encode(*parts: bytes) -> bytes:
 
 
 def odometry_rows(
-    means: Floats, covariances: Floats, order: int, orientations: Floats | None
+    means: Floats,
+    covariances: Floats,
+    order: int,
+    orientations: Floats | None,
+    *angular: Floats | None,
 ) -> Floats:
     """For each of N states, the 85 numbers of an Odometry: its pose and twist, with covariances."""
-    velocities, pose, twist = odometry_parts(means, covariances, order, orientations)
+    velocities, pose, twist = odometry_parts(means, covariances, order, orientations, *angular)
     poses = poses_of(means[:, ::order], orientations)
-    return np.concatenate([poses, pose, velocities, np.zeros_like(velocities), twist], axis=1)
+    return np.concatenate([poses, pose, velocities, twist], axis=1)
 
 
 def odometry_numbers(states: Sequence[State]) -> list[bytes]:
@@ -81,7 +85,11 @@ def odometry_numbers(states: Sequence[State]) -> list[bytes]:
     means = np.array([state.mean for state in states])
     covariances = np.array([state.covariance for state in states])
     turns = np.array([state.orientation for state in states]) if first.orientation else None
-    return list(map(doubles, odometry_rows(means, covariances, first.order, turns)))
+    angular = []
+    if first.angular_velocity is not None:
+        angular.append(np.array([state.angular_velocity for state in states]))
+        angular.append(np.array([state.angular_covariance for state in states]))
+    return list(map(doubles, odometry_rows(means, covariances, first.order, turns, *angular)))
 
 
 @cache

@@ -31,6 +31,9 @@ class State(_Estimate):
 
     # These are no fields of the tuple, so that a state always unpacks alike.
     orientation: Sequence[float] | None = None  # x, y, z, w, where `outputs.orientation` asks
+    # Where that is `smoothed`, about the axes of the track's frame:
+    angular_velocity: Floats | None = None  # rad/s
+    angular_covariance: Floats | None = None  # 6×6: of the orientation, then of that velocity
     record: Measurement | None = None  # private: the measurement, with all that its reader knew
 
     @property
@@ -81,6 +84,8 @@ class Track:
     counts: dict[str, int] = field(default_factory=dict)  # drops and other events, by cause
     orientations: Floats | None = None  # N×4, where `outputs.orientation` asks for them
     records: Batch | None = field(default=None, repr=False)  # private: see `State.record`
+    angular_velocities: Floats | None = None
+    angular_covariances: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.stamps)
@@ -121,15 +126,25 @@ class Track:
         return self.records.label_scores if self.records else None
 
 
+_ANGULAR = {  # the columns that may be None, and their names in a `State`
+    "orientations": "orientation",
+    "angular_velocities": "angular_velocity",
+    "angular_covariances": "angular_covariance",
+}
 _COLUMNS = (
     *("stamps", "means", "covariances", "thetas", "measurements", "weights"),
-    *("keys", "orientations", "records"),
+    *("keys", "records", *_ANGULAR),
 )
 
 
 def track_of(states: Sequence[State], order: int, dimensions: int, *, keyed: bool = False) -> Track:
     """Gather states into columns."""
-    n, oriented = order * dimensions, bool(states) and states[0].orientation is not None
+    n = order * dimensions
+    angular: dict[str, Any] = {
+        column: np.array([getattr(state, name) for state in states])
+        for column, name in _ANGULAR.items()
+        if states and getattr(states[0], name) is not None
+    }
     records = Batch.of([s.record or Measurement(s.stamp, s.measurement) for s in states])
     return Track(
         records.stamps,
@@ -140,8 +155,8 @@ def track_of(states: Sequence[State], order: int, dimensions: int, *, keyed: boo
         np.array([state.weight for state in states], dtype=float),
         order,
         [state.key for state in states] if keyed else None,
-        orientations=np.array([state.orientation for state in states]) if oriented else None,
         records=records,
+        **angular,
     )
 
 
@@ -154,6 +169,9 @@ def states_of(track: Track) -> list[State]:
     turns = repeat(None) if track.orientations is None else map(tuple, track.orientations.tolist())
     for state, record, turn in zip(states, records, turns, strict=False):
         state.record, state.orientation = record, turn
+    if (rates := track.angular_velocities) is not None and track.angular_covariances is not None:
+        for state, rate, V in zip(states, rates, track.angular_covariances, strict=False):
+            state.angular_velocity, state.angular_covariance = rate, V
     return states
 
 

@@ -107,7 +107,7 @@ def run(arguments: argparse.Namespace) -> None:
             if comparison:
                 comparison.take(batch)
             if plot:
-                plot.add(track, truth)
+                plot.add(track, truth, comparison.angles.truth if comparison else None)
         _check_result(arguments, pipeline, comparison)
         if plot and picture:
             if isinstance(comparison, IdentityComparison):

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from rfls_ros.analysis.plausibility import Thinned
 from rfls_ros.cli.plots.common import breaks_in, check_plot_path
 from rfls_ros.estimation.arrays import Floats
+from rfls_ros.tracking.inputs.transforms.rotations import is_unit
 from rfls_ros.tracking.kernel.outliers import OUTLIER_WEIGHT
 from rfls_ros.tracking.measurements import Measurement
 from rfls_ros.tracking.stage import Filter
@@ -20,6 +21,16 @@ _MEASURED, _OUTLIER, _SMOOTHED = "0.65", "tab:red", "tab:blue"
 
 def _colour(target: int) -> str:
     return f"C{(0, 1, 2, 4, 5, 6, 8, 9)[target % 8]}"  # not the measurements' grey or red
+
+
+@np.errstate(all="ignore")
+def _angles(quaternions: Floats) -> Floats:
+    """Roll, pitch and yaw in degrees, as ROS has them."""
+    x, y, z, w = np.where(is_unit(quaternions.T), quaternions.T, np.nan)
+    up = 2 * (x * z - w * y), 2 * (y * z + w * x), w * w - x * x - y * y + z * z
+    roll, pitch = np.arctan2(up[1], up[2]), np.arctan2(-up[0], np.hypot(up[1], up[2]))
+    yaw = np.arctan2(2 * (x * y + w * z), w * w + x * x - y * y - z * z)
+    return np.degrees(np.column_stack([roll, pitch, yaw]))
 
 
 class Detections(Filter):
@@ -44,7 +55,7 @@ class TrackPlot:
         self._gps = False
         self._start: int | None = None
 
-    def add(self, track: Track, truth: Floats | None) -> None:
+    def add(self, track: Track, truth: Floats | None, true_turns: Floats | None = None) -> None:
         if not len(track):
             return
         self._start = int(track.stamps[0]) if self._start is None else self._start
@@ -60,6 +71,10 @@ class TrackPlot:
             "velocity": track.velocities,
             "velocity band": 2 * deviations[:, 1 :: track.order],
         }
+        if (turns := track.orientations) is not None and track.records:
+            columns["angles"] = _angles(turns)
+            columns["measured angles"] = _angles(track.records.filled("orientations", turns))
+            columns["true angles"] = _angles(np.nan * turns if true_turns is None else true_turns)
         self._rows.add(columns if truth is None else columns | {"truth": truth})
         outlying = (track.weights < OUTLIER_WEIGHT) & (track.weights > 0)
         self._outliers.add({name: columns[name][outlying] for name in ("time", "measured")})
@@ -67,9 +82,10 @@ class TrackPlot:
     def save(self, path: Path, title: str) -> None:
         rows = self._rows.columns
         dimensions = rows["position"].shape[1]
-        figure = Figure(figsize=(15, 3.6 * dimensions), constrained_layout=True)
+        widths = (1.3, 1, 1, 1) if "angles" in rows else (1.3, 1, 1)
+        figure = Figure(figsize=(5 * len(widths), 3.6 * dimensions), constrained_layout=True)
         figure.suptitle(title.replace("$", r"\$"))
-        grid = figure.add_gridspec(dimensions, 3, width_ratios=(1.3, 1, 1))
+        grid = figure.add_gridspec(dimensions, len(widths), width_ratios=widths)
         self._draw_plan(figure.add_subplot(grid[:, 0]))
         for axis, name in enumerate("xyz"[:dimensions]):
             left, right = figure.add_subplot(grid[axis, 1]), figure.add_subplot(grid[axis, 2])
@@ -77,6 +93,10 @@ class TrackPlot:
                 left.plot(source["time"], source["measured"][:, axis], ".", ms=2.5, color=colour)
             self._draw_series(left, "position", axis, f"{name} (m)")
             self._draw_series(right, "velocity", axis, f"v{name} (m/s)")
+        if "angles" in rows:
+            cells = grid[:, 3].subgridspec(3, 1)
+            for axis in range(3):
+                self._draw_angle(figure.add_subplot(cells[axis]), axis)
         figure.savefig(path, dpi=110)
 
     def _pieces(self) -> list[tuple[Floats, str]]:
@@ -119,6 +139,17 @@ class TrackPlot:
         )
         axes.set_aspect("equal", "datalim")
         axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncol=4, frameon=False)
+
+    def _draw_angle(self, axes: Any, axis: int) -> None:
+        rows = self._rows.columns
+        axes.plot(rows["time"], rows["measured angles"][:, axis], ".", ms=2.5, color=_MEASURED)
+        for piece, colour in self._pieces():
+            for name, style in ("true angles", "k--"), ("angles", colour):
+                angles = rows[name][piece, axis]
+                angles[1:][abs(np.diff(angles)) > 180] = np.nan  # no line across the wrap
+                axes.plot(rows["time"][piece], angles, style, lw=1)
+        label = f"{('roll', 'pitch', 'yaw')[axis]} (°)"
+        axes.set(xlabel="time (s)", ylabel=label, title="" if axis else "orientation")
 
     def _draw_series(self, axes: Any, name: str, axis: int, label: str) -> None:
         rows = self._rows.columns

@@ -29,23 +29,34 @@ def odometry_covariances(covariances: Floats, order: int) -> tuple[Floats, Float
 
 
 def odometry_parts(
-    means: Floats, covariances: Floats, order: int, orientations: Floats | None = None
+    means: Floats,
+    covariances: Floats,
+    order: int,
+    orientations: Floats | None = None,
+    angular_velocities: Floats | None = None,
+    angular_covariances: Floats | None = None,
 ) -> tuple[Floats, Floats, Floats]:
-    """The linear velocity (…, 3), and the pose and twist covariances (…, 36), of states (…, n).
+    """The twist (…, 6), and the pose and twist covariances (…, 36), of states (…, n).
 
     With orientations (…, 4), the twist is in the child frame. One of NaN or zeros turns nothing.
     """
     stack = means.shape[:-1]
     pose, twist = odometry_covariances(covariances, order)
-    velocity = np.zeros((*stack, 3))
-    velocity[..., : means.shape[-1] // order] = means[..., 1::order]
+    velocity, blocks = np.zeros((*stack, 2, 3)), twist.reshape(*stack, 6, 6)
+    velocity[..., 0, : means.shape[-1] // order] = means[..., 1::order]
+    estimated = [blocks[..., :3, :3]]
+    if angular_covariances is not None:
+        velocity[..., 1, :] = angular_velocities
+        pose.reshape(*stack, 6, 6)[..., 3:, 3:] = angular_covariances[..., :3, :3]
+        blocks[..., 3:, 3:] = angular_covariances[..., 3:, 3:]
+        estimated.append(blocks[..., 3:, 3:])
     if orientations is not None:
         rotation = _rotations(np.asarray(orientations, dtype=float))
-        velocity = (velocity[..., None, :] @ rotation)[..., 0, :]
-        linear = twist.reshape(*stack, 6, 6)[..., :3, :3]
-        turned = rotation.swapaxes(-1, -2) @ linear @ rotation
-        linear[:] = (turned + turned.swapaxes(-1, -2)) / 2
-    return velocity, pose, twist
+        velocity = velocity @ rotation
+        for block in estimated:
+            turned = rotation.swapaxes(-1, -2) @ block @ rotation
+            block[:] = (turned + turned.swapaxes(-1, -2)) / 2
+    return velocity.reshape(*stack, 6), pose, twist
 
 
 def poses_of(positions: Floats, orientations: Floats | None) -> Floats:

@@ -64,6 +64,10 @@ def _last_columns(track: Track) -> dict[tuple[str, ...], Floats | list[str]]:
     columns: dict[tuple[str, ...], Any] = {("target",): track.keys}
     if track.orientations is not None:
         columns["qx", "qy", "qz", "qw"] = poses_of(track.positions, track.orientations)[:, 3:]
+    if track.angular_covariances is not None:
+        columns["wx", "wy", "wz"] = track.angular_velocities
+        deviations = np.sqrt(np.einsum("tii->ti", track.angular_covariances))
+        columns["std_rx", "std_ry", "std_rz", "std_wx", "std_wy", "std_wz"] = deviations
     columns["score",] = None if track.scores is None else track.scores[:, None]
     columns["class",], columns["length", "width", "height"] = track.labels, track.sizes
     return {names: column for names, column in columns.items() if column is not None}

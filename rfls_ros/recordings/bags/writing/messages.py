@@ -29,7 +29,8 @@ class BagWriter:
         self._smoothed, self._fixes = bag.add_topic(SMOOTHED_TOPIC, "Odometry"), 0
 
     def write(self, track: Track) -> None:
-        rows = cdr.odometry_rows(track.means, track.covariances, track.order, track.orientations)
+        angular = track.orientations, track.angular_velocities, track.angular_covariances
+        rows = cdr.odometry_rows(track.means, track.covariances, track.order, *angular)
         keys, frame = track.keys or [""] * len(track), track.frame or DEFAULT_FRAME
         geodetic = np.full((len(track), 3), np.nan) if track.geodetic is None else track.geodetic
         has_fix = np.isfinite(geodetic[:, 0] + geodetic[:, 1]).tolist()
