@@ -1,8 +1,8 @@
 """Position error and the honesty of the ellipse: python -m benchmarks.accuracy FOLDER.
 
-FOLDER holds sensors/<run>/fixes.csv and truth.csv, uwb/<run>/LS.csv and trajectory.csv, and in
-trajectories/ the files V102_groundtruth.csv, KITTI_00_gt.txt and KITTI_00_gt_times.txt. The output
-is Markdown. Everything is scored in 2D.
+FOLDER holds <run>/fixes.csv and truth.csv in sensors/ and in more_sensors/, uwb/<run>/LS.csv and
+trajectory.csv, and in trajectories/ the files V102_groundtruth.csv, KITTI_00_gt.txt and
+KITTI_00_gt_times.txt. The output is Markdown. Everything is scored in 2D.
 """
 
 import argparse
@@ -17,7 +17,7 @@ import numpy as np
 from scipy.interpolate import make_smoothing_spline
 
 from benchmarks.common import print_table
-from rfls_ros import InputError, Parameters, Track, UnstableToleranceError, smooth
+from rfls_ros import InputError, Parameters, Track, Tracker, UnstableToleranceError, smooth
 from rfls_ros.analysis.scoring import Truth, ellipse_distances, rmse
 from rfls_ros.analysis.tuning import tune
 from rfls_ros.estimation.arrays import Floats
@@ -26,7 +26,11 @@ from rfls_ros.recordings.reader import read_all
 
 DEFAULTS = Parameters()
 AUTO = auto_values(DEFAULTS)
-GROUPS = {"sensors": ("fixes.csv", "truth.csv"), "uwb": ("LS.csv", "trajectory.csv")}
+GROUPS = {
+    "sensors": ("fixes.csv", "truth.csv"),
+    "more_sensors": ("fixes.csv", "truth.csv"),
+    "uwb": ("LS.csv", "trajectory.csv"),
+}
 DEVIATIONS = (0.001, 0.02, 0.1, 1.0, 5.0)
 WARM_UP, RECOVERY = 200, 300  # samples that are not scored, at the start and after a change
 SWEEP = (1e-4, 1e-3, 1e-2, 0.1, 1.0, 20.0)
@@ -50,6 +54,16 @@ class Case(NamedTuple):
 
     def error(self, parameters: Any) -> float:
         return rmse(self.smooth(parameters).positions, self.truth)
+
+    def latest_error(self, parameters: Any) -> float:
+        """That of `~/latest` after each measurement, at the stamp that it carries."""
+        tracker, stamps = Tracker(parameters), np.rint(self.times * 1e9).astype(np.int64)
+        states = []
+        for stamp, position in zip(stamps.tolist(), self.positions, strict=True):
+            tracker.update(stamp, position)
+            states += filter(None, [tracker.latest()])
+        rows = np.searchsorted(stamps, [state.stamp for state in states])
+        return rmse(np.array([state.position for state in states]), self.truth[rows])
 
     @property
     def raw(self) -> float:
@@ -98,25 +112,25 @@ def ellipse(track: Track, truth: Floats) -> tuple[float, float]:
     return float((distances <= 1).mean()), float(1 / np.quantile(distances, 0.95))
 
 
-def print_recordings(groups: dict[str, list[Case]]) -> None:
+def print_recordings(cases: list[Case]) -> None:
     errors: list[list[Any]] = []
     ellipses: list[list[Any]] = []
-    for group, cases in groups.items():
-        for case in cases:
-            settings = [{}, AUTO, *(tuned(case, with_truth=told) for told in (False, True))]
-            tracks = [case.smooth(parameters) for parameters in settings]
-            found = [spline(case), *(rmse(track.positions, case.truth) for track in tracks)]
-            errors.append([case.name, f"{case.raw:.3f}", *(error / case.raw for error in found)])
-            half = int(np.median(np.flatnonzero(np.isfinite(case.truth[:, 0]))))
-            calibrated = case.smooth(tuned(case.rows(slice(half)), with_truth=True))
-            pairs = [ellipse(track, case.truth) for track in tracks[:3]]
-            pairs.append(ellipse(calibrated, case.scored_from(half).truth))
-            ellipses.append([case.name, *pairs])
-        means = geometric_mean([row[2:] for row in errors[-len(cases) :]])
-        errors.append([f"**{group}, geometric mean**", "", *means])
+    for case in cases:
+        settings = [{}, AUTO, *(tuned(case, with_truth=told) for told in (False, True))]
+        tracks = [case.smooth(parameters) for parameters in settings]
+        found = [rmse(track.positions, case.truth) for track in tracks]
+        found = [case.latest_error(AUTO), spline(case), *found]
+        errors.append([case.name, f"{case.raw:.3f}", *(error / case.raw for error in found)])
+        half = int(np.median(np.flatnonzero(np.isfinite(case.truth[:, 0]))))
+        calibrated = case.smooth(tuned(case.rows(slice(half)), with_truth=True))
+        pairs = [ellipse(track, case.truth) for track in tracks[:3]]
+        pairs.append(ellipse(calibrated, case.scored_from(half).truth))
+        ellipses.append([case.name, *pairs])
+    means = geometric_mean([row[2:] for row in errors])
+    errors.append(["**geometric mean**", "", *(f"{mean:.3f}" for mean in means)])
     ellipses.append(["**median**", *map(tuple, np.median([row[1:] for row in ellipses], axis=0))])
     ours = ["defaults", "auto", "tune", "tune, truth"]
-    print_table("RMSE / raw RMSE", ["run", "raw (m)", "spline", *ours], errors)
+    print_table("RMSE / raw RMSE", ["run", "raw (m)", "auto, latest", "spline", *ours], errors)
     print_table("Inside the ellipse / its size", ["run", *ours], ellipses)
 
 
@@ -239,7 +253,7 @@ def main() -> None:
     except (InputError, OSError) as error:
         parser.error(str(error))
     if not arguments.quick:
-        print_recordings(groups)
+        print_recordings([case for cases in groups.values() for case in cases])
     print_faults(groups)
     print_white_noise(clean)
     print_changes(clean)

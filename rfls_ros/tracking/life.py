@@ -20,12 +20,13 @@ from rfls_ros.tracking.kernel.kernel import JUMPED, DenseKernel, Kernel, Setting
 from rfls_ros.tracking.kernel.learning.values import (
     Learner,
     Learnt,
+    adapts,
     learns,
     learns_density,
     learnt_values,
     plans_of,
 )
-from rfls_ros.tracking.kernel.singer import prior_variances
+from rfls_ros.tracking.kernel.singer import noise_density, prior_variances
 from rfls_ros.tracking.measurements import EMPTY, Batch, Measurement
 from rfls_ros.tracking.noise import Noise
 from rfls_ros.tracking.track import State, Track
@@ -53,6 +54,7 @@ class Life:
         """Apply the live parameters."""
         self._parameters, self.noise = parameters, Noise(parameters)
         self.guard.configure(parameters)
+        self.is_guarded = not adapts(parameters)
         self._drift: Floats | None = None  # where the kernel does not add it
         drifts = [sensor.drift_variances for sensor in sensors_of(parameters)]
         if self.learner:
@@ -63,9 +65,9 @@ class Life:
         self.obey_guard()
 
     def spawn(self, key: str) -> "Life":
-        """One like this, which has not begun. Unless it learns, it shares the guard."""
+        """One like this, which has not begun. It shares the guard."""
         life = copy.copy(self)
-        life.key, life.guard = key, copy.copy(self.guard) if self.learner else self.guard
+        life.key = key
         life._use(self.kernel.copy())
         return life
 
@@ -87,7 +89,8 @@ class Life:
 
     def watch(self, dt: float, noise: Sequence[float]) -> None:
         """Before a step: show it to the guard."""
-        self.guard.observe(dt, self.learner.nominal_noise() if self.learner else noise)
+        if self.is_guarded:
+            self.guard.observe(dt, noise)
         self.obey_guard()
 
     def obey_guard(self) -> None:
@@ -141,6 +144,12 @@ class Life:
     def learnt(self) -> Learnt:
         """Typical values of the `auto` parameters over the last 1,000 samples, if any yet."""
         return learnt_values(self.learner, self._parameters) if self.learner else {}
+
+    def coming_density(self) -> float:
+        """The q with which to predict from the latest estimate."""
+        if self.learner and learns_density(self._parameters):
+            return self.learner.coming_density()
+        return noise_density(self._parameters)
 
     def owes(self, stamp: int, newest: int) -> bool:
         """Whether an estimate at this stamp is worth waiting for, when others are at `newest`."""

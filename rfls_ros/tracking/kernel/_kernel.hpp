@@ -15,8 +15,9 @@ enum Status { kQuiet, kDelivered, kJumped, kFailed };
 struct Settings {
   double alpha, density, tolerance, max_duration;
   bool soft;
-  double trust = 1;   // a further weight on the measurement, which that rule does not see
-  double leeway = 1;  // the outlier rule allows this many times the innovation's covariance
+  double weight = 1;  // of the next measurement, in place of the soft rule's
+  double kick = 0;    // the density of a further, white acceleration in the next move
+  double jump = 0;    // a variance that the next move adds to each position
 };
 
 // Vectors hold one number for each axis or state, and matrices are row-major.
@@ -120,6 +121,14 @@ class SingerKernel final : public TrackKernel {
     constexpr int axes = D / K;
     Matrix<Order> A, Q;
     discretize(settings.alpha, settings.density, dt, A, Q);
+    if (settings.kick > 0) {
+      Matrix<2> stay, kicked;
+      discretize(0, settings.kick, dt, stay, kicked);
+      Matrix<Order> more{};
+      more.place(kicked, 0, 0);
+      Q = Q + more;
+    }
+    Q.at[0][0] += settings.jump;
     Sample<N> move{};
     for (int a = 0; a < axes; ++a)
       move.A.place(A, a * Order, a * Order), move.Q.place(Q, a * Order, a * Order);
@@ -141,17 +150,16 @@ class SingerKernel final : public TrackKernel {
       const double plain = squared_distance(y - predicted.position, S);
       Verdict<D> verdict;
       if (settings.soft)
-        verdict = verdict_.next(y, predicted, settings.leeway * S, plain / settings.leeway,
-                                skipped_ + dt, settings.max_duration);
+        verdict = verdict_.next(y, predicted, S, plain, skipped_ + dt, settings.max_duration);
       if (verdict.jumped) return kJumped;
       verdict_ = verdict;
       misfit += std::min(kGross, plain);
     }
     started_ = true;
     skipped_ = measured ? 0 : skipped_ + dt;
-    weight = measured ? verdict_.weight : 0;
+    weight = measured ? verdict_.weight * settings.weight : 0;
 
-    const Matrix<D> J = weight * settings.trust * symmetric(inverse(R));
+    const Matrix<D> J = weight * symmetric(inverse(R));
     const Vector<D> eta = J * y;
     std::array<Sample<N>, K> samples;
     for (int k = 0; k < K; ++k) {

@@ -42,12 +42,12 @@ cdef extern from "rfls_ros/tracking/kernel/learning/_learning_kernel.hpp" namesp
         bint learns_density
         vector[Plan] plans
         double density()
-        void nominal_noise(double, double*)
         Findings findings(int)
 
     cdef cppclass LearningKernel(TrackKernel):
         Learner learner
         LearningKernel(TrackKernel*, int, int, int)
+        double coming_density()
 
 cdef extern from "rfls_ros/estimation/engines/_buffer.hpp" namespace "rfls":
     const double* readable(object, Py_ssize_t, Py_ssize_t) except +
@@ -130,11 +130,9 @@ cdef class WindowKernel:
         variances, drifts = listed(found.variances, count), listed(found.drifts, count)
         return tuple(variances), tuple(drifts), found.stated, found.factor
 
-    def nominal_noise(self):
-        cdef double[9] R
+    def coming_density(self):
         require(self.learner != NULL)
-        self.learner.nominal_noise(self.kernel.settings.density, R)
-        return listed(R, self.d * self.d)
+        return (<LearningKernel*>self.kernel).coming_density()
 
     def start(self, origin, position, variances):
         cdef double[3] origin_values, position_values, variance_values
@@ -172,7 +170,7 @@ cdef class WindowKernel:
         return self.mean.copy(), self.covariance.copy()
 
     def run(self, dts, positions, noise, weights, means, covariances, thetas,
-            sensors=None, stated=None, nominal_noise=None):
+            sensors=None, stated=None):
         cdef Py_ssize_t taken = 0, written = 0, count = len(dts), n = self.n
         cdef Py_ssize_t width = positions.shape[1], stride = self.d * self.d * (len(noise) > 1)
         require(width >= self.d)
@@ -185,14 +183,9 @@ cdef class WindowKernel:
         cdef double* theta = writable(thetas, count, 0, 0)
         sources = 2.0 * sensors + stated if self.learner else None
         cdef const double* source = readable(sources, count, 0) if self.learner else NULL
-        cdef Py_ssize_t square = self.d * self.d
-        cdef double* nominal = writable(nominal_noise, count, square, 0) if self.learner else NULL
         cdef Status status
         with nogil:
             while taken < count:
-                if self.learner:
-                    self.learner.nominal_noise(
-                        self.kernel.settings.density, nominal + taken * square)
                 status = self.kernel.step(dt[taken], y + taken * width, R + taken * stride,
                                           <int>source[taken] if source else 0)
                 if status == kJumped or status == kFailed:

@@ -9,7 +9,7 @@ import numpy as np
 
 from rfls_ros.errors import UnstableToleranceError
 from rfls_ros.estimation.arrays import Floats
-from rfls_ros.parameters.values import Parameters, learnt_names, sensors_of
+from rfls_ros.parameters.values import Parameters, sensors_of
 from rfls_ros.tracking.counters import Counters
 from rfls_ros.tracking.kernel.checks import Check, check_of
 from rfls_ros.tracking.kernel.stability import LADDER, Conditions, Recursion, surely_settles
@@ -205,8 +205,6 @@ class Guard:
     def _describe(self) -> str:
         assert self._conditions
         interval, variances = self._conditions
-        if any(not name.endswith("drift_variance") for name in learnt_names(self._parameters)):
-            return f"at {1 / interval:.3g} Hz and the noise that was learnt"
         return f"at {1 / interval:.3g} Hz and a variance of {max(variances):.2g} m²"
 
 

@@ -101,12 +101,11 @@ class Kernel(Protocol):
         thetas: Floats,
         sensors: Integers | None = None,
         stated: Flags | None = None,
-        nominal_noise: Floats | None = None,
     ) -> tuple[int, int]:
         """Step until the end, JUMPED or FAILED; returns the rows taken and the estimates written.
 
         `noise` has one covariance for each row, or one for all; the next four are the estimates'.
-        A `Learner` also needs the next two, and writes its `nominal_noise` before each step.
+        A `Learner` also needs the last two.
         """
 
 
@@ -231,7 +230,6 @@ class DenseKernel:
         thetas: Floats,
         sensors: Integers | None = None,
         stated: Flags | None = None,
-        nominal_noise: Floats | None = None,
     ) -> tuple[int, int]:
         written = 0
         for row, dt in enumerate(dts.tolist()):

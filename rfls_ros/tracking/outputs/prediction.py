@@ -1,10 +1,8 @@
 """An estimate carried forward in time by the motion model."""
 
-from typing import Any
-
 import numpy as np
 
-from rfls_ros.parameters.values import Parameters, maneuver_variance
+from rfls_ros.parameters.values import Parameters
 from rfls_ros.tracking.kernel.singer import discretize
 from rfls_ros.tracking.life import Life
 from rfls_ros.tracking.track import State
@@ -18,8 +16,7 @@ def predicted(state: State, target: Life, stamp: int, parameters: Parameters) ->
     order, dt, alpha = state.order, (stamp - state.stamp) / 1e9, parameters["model.alpha"]
     if abs(dt) > parameters["outputs.max_prediction"]:
         return None
-    variance: Any = target.learnt().get("model.maneuver_variance", maneuver_variance(parameters))
-    A, Q = discretize(order, alpha, 2 * alpha * variance, abs(dt))
+    A, Q = discretize(order, alpha, target.coming_density(), abs(dt))
     if dt < 0:
         A, Q = np.array([[1, dt, dt * dt / 2], [0, 1, dt], [0, 0, 1]])[:order, :order], 0 * Q
     move, noise = np.zeros((2, *state.covariance.shape))

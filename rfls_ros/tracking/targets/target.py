@@ -70,15 +70,15 @@ class Target(Life):
         dts = np.diff(batch.stamps, prepend=self.last.stamp) / 1e9
         positions, sensors = np.ascontiguousarray(batch.positions, float), batch.filled("sensors")
         noise, stated = self.noise.of_all(batch)
-        nominal = np.empty_like(noise) if self.learner else noise
         outputs = np.empty(count), np.empty((count, n)), np.empty((count, n, n)), np.empty(count)
-        taken, written = self.kernel.run(dts, positions, noise, *outputs, sensors, stated, nominal)
+        taken, written = self.kernel.run(dts, positions, noise, *outputs, sensors, stated)
         if not taken:
             return 0, None
         weights, means, V, thetas = (column[:written] for column in outputs)
         records = join_batches([Batch.of(self._window), batch := batch[:taken]])
         track, ran_away = self.estimates(records[:written], means, V, thetas, weights)
-        if not self.guard.accepts_run(dts[:taken], nominal[:taken], has_run_away=ran_away):
+        seen = dts[:taken], noise[:taken]
+        if self.is_guarded and not self.guard.accepts_run(*seen, has_run_away=ran_away):
             self.takes_runs = False
             self.go_back(before)
             return 0, None

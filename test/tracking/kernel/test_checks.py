@@ -4,7 +4,7 @@ import gc
 import numpy as np
 import pytest
 
-from rfls_ros import Parameters, Tracker, UnstableToleranceError
+from rfls_ros import Parameters, Tracker
 from rfls_ros.tracking.counters import Counters
 from rfls_ros.tracking.kernel import checks
 from rfls_ros.tracking.kernel.guard import Guard
@@ -92,13 +92,6 @@ def test_a_live_change_is_checked_at_once_in_the_last_conditions():
     assert set(tolerances(guard, 10)) == {0.001}
     guard.configure(Parameters(TOO_MUCH))
     assert 0 in tolerances(guard, 40)
-
-
-def test_learnt_noise_is_checked_against_the_nominal_model():
-    guard = new_guard(TOO_MUCH | {"model.maneuver_variance": "auto"}, strict=True)
-    with pytest.raises(UnstableToleranceError, match="noise that was learnt") as error:
-        tolerances(guard, 8)
-    assert error.value.suggestion == 0.005
 
 
 def test_an_interrupted_check_is_begun_again(monkeypatch):

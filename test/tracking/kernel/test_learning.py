@@ -84,7 +84,7 @@ def test_it_is_causal_and_the_same_one_by_one_as_in_bulk(lag):
         smooth(times, measured, values),
         follow(times[:450], measured[:450], values),
     )
-    assert len(states) == 451 - lag and whole.counts["restart_jump"] == 1
+    assert len(states) == 451 - lag and not any("restart" in cause for cause in whole.counts)
     np.testing.assert_allclose([s.mean for s in states], whole.means[: len(states)], atol=1e-9)
     covariances = [state.covariance for state in states]
     np.testing.assert_allclose(covariances, whole.covariances[: len(states)], rtol=1e-9)

@@ -1,7 +1,7 @@
 // What it means when a source sends exactly its last position again.
 #pragma once
 
-#include "_spectrum.hpp"
+#include "_mean.hpp"
 
 namespace rfls {
 
@@ -16,7 +16,6 @@ class Repeats {
 
   // Until longer runs are usual, up to `patience` repeats in a row are stale.
   Kind judge(const double* y, int d, int patience, bool is_after_dropout) {
-    was_standing_ = kind_ == kStanding;
     double step = 0;
     for (int i = 0; i < d; ++i) step += square(y[i] - last_[i]), last_[i] = y[i];
     const double most = std::max<double>(patience, 3 * usual_run_.value);
@@ -36,8 +35,7 @@ class Repeats {
     return kind_;
   }
 
-  bool has_changed_pace() const { return was_standing_ != (kind_ == kStanding); }
-  double squared_step() const { return step_; }
+  bool is_standing() const { return kind_ == kStanding; }
 
   // The variance that rounding adds, as far as the repeats show it.
   double rounding() const { return step_ > 0 ? rounded_ * least_ / 12 : 0; }
@@ -50,7 +48,6 @@ class Repeats {
   double step_ = 0, least_ = INFINITY;  // squared: the last change, and the smallest
   double rounded_ = 0;                  // the recent share of such repeats
   Mean usual_run_;
-  bool was_standing_ = false;
 };
 
 }  // namespace rfls

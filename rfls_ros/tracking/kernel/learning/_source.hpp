@@ -1,48 +1,34 @@
-// What is learnt of one source of measurements: its noise now and on each axis, and its drift.
+// What is learnt of one source of measurements: its noise on each axis, its record and its drift.
 #pragma once
 
+#include "../_kernel.hpp"
+#include "_odds.hpp"
 #include "_repeats.hpp"
 #include "_spectrum.hpp"
 
 namespace rfls {
 
 constexpr double kLeast = 1e-12, kMost = 1e12;  // the range of a variance among the parameters
-constexpr double kMoment = 10;  // samples in the noise level of the moment,
-constexpr double kLately = 40;  // and in that of each axis
-constexpr double kGauss = 0.605;  // the mean of | |z| / E|z| − 1 | for a Gaussian z
-constexpr double kChange = 3.5;   // noise that falls by this factor is that of a changed sensor
-constexpr double kSlowDrift = 25;  // the drift, over the correlated noise of one octave,
-constexpr double kRoughDrift = 3;  // and over noise that is not Gaussian
+constexpr int kRefit = 4;       // samples between fits of the spectrum, once the source is not young
+constexpr double kMoment = 8;   // samples in the noise of the moment,
+constexpr double kLately = 50;  // and in that of late
+constexpr double kChange = 3.5;  // if that is this many times below the usual, the past is dropped
 
-constexpr double kMasked = 0.01;  // the share of level 0 that may be noise, though none shows
-constexpr double kYoung = 48;  // samples, before which a source's estimates are still settling
+// How far a surprise keeps a sample out of the spectrum.
+constexpr double kStrayShun = 0.95;  // a stray: nearly, since the noise may have grown
+constexpr double kRoughSudden = 0.16;  // a sudden move on a rough sensor: it is often just noise
 
-// The one value that can stand for a variance that has changed along the track.
-class Typical {
- public:
-  void add(double variance, bool is_young) { root_.add(std::sqrt(variance), is_young ? 1 : 1000); }
-  double value() const { return square(root_.value); }
+// The tails are the mean of | |z| / E|z| − 1 |. Their excess e gives Student's t about
+// kFreedom + kFreedomTails / e degrees of freedom.
+constexpr double kGauss = 0.605;  // for a Gaussian z
+constexpr double kHeavy = 0.1;    // an excess that is surely no chance
+constexpr double kFreedom = 0.5, kFreedomTails = 0.12;
 
- private:
-  Mean root_;
-};
-
-// The mean interval in seconds, in which a dropout counts for little. At first only the longest is
-// left out, for a pause that recurs is one between bunches of stamps.
-struct Interval : Mean {
-  void add(double dt) {
-    if (count >= kYoung && value > 0) {
-      dt = std::min(dt, 20 * value);
-    } else if (dt > longest) {
-      std::swap(dt, longest);
-      if (!count) dt = longest;
-    }
-    Mean::add(dt, 100);
-    if (count == 2) value = std::min(value, dt);  // the first stood in for itself
-  }
-
-  double longest = 0;
-};
+// The drift, as multiples of what shows. Real sensors' ellipses have set the first two.
+constexpr double kSlowDrift = 25;  // of the slowest correlated noise
+constexpr double kRoughDrift = 3;  // of noise with heavy tails
+constexpr double kMasked = 0.15;   // of level 0, which may be noise although it looks like motion
+constexpr double kShown = 2;  // a stated variance within this factor of the noise is only noise
 
 // A sensor's messages with a covariance of their own are one source, and its others another.
 // Its variances are factors on the covariances that come with the samples.
@@ -50,7 +36,7 @@ class Source {
  public:
   int id = 0;  // twice the sensor's index, plus 1 if the covariances are the messages' own
   Spectrum spectrum;
-  Repeats repeats;
+  Record record;
   Interval interval;                  // between the samples that count
   Mean discord;                       // m² by which they miss a track that others carry too
   double information = 0, share = 1;  // its recent part in the track
@@ -58,95 +44,98 @@ class Source {
   bool is_stated() const { return id % 2; }
   bool is_young() const { return interval.count < kYoung; }
 
-  Repeats::Kind add(double time, const double* y, const double* R, int d, int sure_level) {
-    const bool is_late = time - time_ > 5 * interval.value;
-    const Repeats::Kind kind = repeats.judge(y, d, 1 << sure_level, is_late);
-    spectrum.manoeuvre = 0;
-    if (kind == Repeats::kStale) return kind;
+  Repeats::Kind classify(double time, const double* y, int d, int patience) {
+    return repeats_.judge(y, d, patience, time - time_ > kDropout * interval.value);
+  }
+
+  // Take a sample that is not stale.
+  void learn(double time, const double* y, const double* R, int d, Surprise surprise) {
     if (!std::isnan(time_)) interval.add(time - time_);
     time_ = time;
-
-    Block block{time, 0, {}, 0, 0};
+    const double rough = record.suspicion();
+    const double sudden = surprise.sudden * (1 - rough + kRoughSudden * rough);
+    Block block{time, 0, 1 - kStrayShun * surprise.astray - sudden, {}};
     double variance = 0;
     for (int i = 0; i < d; ++i) {
-      block.position[i] = y[i], variance += R[i * (d + 1)] / d;
-      weights_[i].add(1 / R[i * (d + 1)], kMemory);
+      block.position[i] = y[i];
+      given_[i] = R[i * (d + 1)];
+      variance += given_[i] / d;
+      weights_[i].add(1 / given_[i], kMemory);
     }
     block.weight = 1 / variance;
-    for (int i = 0; i < d; ++i) portions_[i].add(R[i * (d + 1)] / variance, kLately);
-    spectrum.add(block, d, interval.value, kind != Repeats::kStanding, sure_level);
-    if (spectrum.credit > 0) {
-      floor_ = std::max(kLeast, repeats.rounding()) * block.weight;
-      if (++count_ < 32 || count_ % 4 == 0) spectrum.fit(floor_);
-      follow(d);
-      for (int i = 0; i < d; ++i) typical_[i].add(factor(i) * given_variance(i), is_young());
-    }
-    return kind;
+    for (int i = 0; i < d; ++i) portions_[i].add(given_[i] / variance, kLately);
+    if (repeats_.is_standing()) return;
+
+    spectrum.add(block, d, interval.value, rough);
+    if (!(spectrum.credit > 0)) return;
+    floor_ = std::max(kLeast, repeats_.rounding()) * block.weight;
+    if (++count_ < kYoung || count_ % kRefit == 0) spectrum.fit(floor_);
+    follow(d);
+    for (int i = 0; i < d; ++i) typical_[i].add(factor(i) * given_variance(i), is_young());
   }
 
-  // The factor on an axis's given variance, at the moment.
-  double factor(int axis) const {
-    return std::max(spectrum.noise * shares_[axis] * level_, floor_);
-  }
+  // The factor on an axis's given variance.
+  double factor(int axis) const { return std::max(spectrum.noise * shares_[axis], floor_); }
 
   // In m².
   double usual_variance(int axis) const { return typical_[axis].value(); }
   double given_variance(int axis) const { return 1 / weights_[axis].value; }
 
   // The error that is slower than the motion cannot be seen. But noise that is correlated, or that
-  // comes in bursts, goes on there; and then a stated variance may well be right about the rest.
+  // comes in bursts, goes on there, and the motion may hide some noise.
   double drift(int axis) const {
     const double doubt = 1 / std::sqrt(1 + tails_.count);
-    const double rough = std::clamp(10 * (excess_tails() - doubt), 0., 1.);
+    const double rough = std::clamp((excess_tails() - doubt) / kHeavy, record.suspicion(), 1.);
     const double seen = kSlowDrift * spectrum.colour * spectrum.slow +
-                        kRoughDrift * rough * std::min(spectrum.noise, spectrum.finest()) +
-                        std::max(0., kMasked * spectrum.finest() - spectrum.noise);
-    const double rest = 1 - spectrum.noise * shares_[axis];
-    const double stated = is_stated() * std::max(spectrum.colour, rough) * rest;
-    return std::max(seen * shares_[axis], stated) * given_variance(axis);
+                        kRoughDrift * rough * std::min(spectrum.noise, spectrum.finest());
+    const double masked = std::max(0., kMasked * spectrum.finest() - spectrum.noise);
+    return (seen * shares_[axis] + masked * std::max(1., shares_[axis])) * given_variance(axis);
+  }
+
+  // What a message states beyond the noise that shows is a slow error: in the last, and as usual.
+  double stated_drift(int axis) const {
+    return given_[axis] * unexplained(std::min(factor(axis), kSquare * square(moment_.value)));
+  }
+  double usual_stated_drift(int axis) const {
+    return given_variance(axis) * unexplained(factor(axis));
   }
 
   // The degrees of freedom of a Student's t like the noise; many where the noise hardly shows.
   double freedom() const {
     const double visible = std::min(1., 2 * spectrum.noise / std::max(spectrum.finest(), floor_));
-    return (0.5 + 0.15 / std::max(excess_tails(), 1e-3)) / visible;
-  }
-
-  // A manoeuvre is under way, so the last bends were motion.
-  void calm() {
-    moment_.value = std::min(moment_.value, std::sqrt(spectrum.finest() / kSquare));
-    level_ = std::min(level_, 1.);
+    return (kFreedom + kFreedomTails / std::max(excess_tails(), 1e-3)) / visible;
   }
 
  private:
   double excess_tails() const { return tails_.value - kGauss; }
+  double unexplained(double noise) const { return is_stated() * std::max(0., 1 - kShown * noise); }
 
-  // Follow level 0 more closely than the spectrum does.
+  // Follow level 0 more closely than the spectrum does, and axis by axis.
   void follow(int d) {
-    const double energy = std::max(spectrum.finest(), floor_), usual = std::sqrt(energy / kSquare);
-    const double most = 10 * std::max(moment_.value, usual), credit = spectrum.credit;
-    double newest = 0, lately = 0, total = 0, stray = 0, sizes = 0;
+    const double usual = std::sqrt(std::max(spectrum.finest(), floor_) / kSquare);
+    const double credit = spectrum.credit;
+    double newest = 0, lately = 0, total = 0, scatter = 0, sizes = 0;
     for (int i = 0; i < d; ++i) {
-      const double size = std::min(std::sqrt(spectrum.bend[i]), most);
+      const double size = std::min(std::sqrt(spectrum.bend[i]), kClip * usual);
       axes_[i].add(size, kLately, credit);
-      newest += size * size / d, lately += square(axes_[i].value) / d;
-      stray += std::abs(size - axes_[i].value), sizes += axes_[i].value;
-      total += shares_[i] = square(axes_[i].value) + square(usual) / axes_[i].count;
+      newest += square(size) / d;
+      lately += square(axes_[i].value) / d;
+      scatter += std::abs(size - axes_[i].value);
+      sizes += axes_[i].value;
+      shares_[i] = square(axes_[i].value) + square(usual) / axes_[i].count;
+      total += shares_[i];
     }
     for (int i = 0; i < d; ++i) shares_[i] *= d / (total * portions_[i].value);
-    if (sizes > 0) tails_.add(std::min(stray / sizes, 10.), kMemory, credit);
-    if (std::sqrt(lately) < usual / kChange) spectrum.fade();
-
-    // As far as level 0 is noise and not motion, the noise rises and falls with it.
-    moment_.add(std::sqrt(newest), kMoment, credit);
-    const double power = 1.8 * std::min(1., spectrum.noise / energy);
-    level_ = std::pow((moment_.value / usual + 0.1) / 1.1, power);
+    if (sizes > 0) tails_.add(std::min(scatter / sizes, kClip), kMemory, credit);
+    moment_.add(std::sqrt(newest), kMoment);
+    if (std::sqrt(lately) < usual / kChange) spectrum.fade(kLately);
   }
 
+  Repeats repeats_;
   Mean weights_[3], portions_[3];  // of each axis, as given: 1 / R, and R over the axes' mean
   Typical typical_[3];
   Mean moment_, axes_[3], tails_;
-  double time_ = NAN, floor_ = 0, level_ = 1, shares_[3] = {1, 1, 1};
+  double time_ = NAN, floor_ = 0, given_[3] = {}, shares_[3] = {1, 1, 1};
   long long count_ = 0;
 };
 

@@ -1,54 +1,53 @@
-// One source's noise and the target's motion, told apart by how they grow with the time scale.
-// docs/auto.md explains the method.
+// One source's noise and the target's usual motion, told apart by how they grow with the time
+// scale. docs/auto.md explains the method.
 #pragma once
 
-#include <algorithm>
-#include <cmath>
 #include <vector>
+
+#include "_mean.hpp"
 
 namespace rfls {
 
 constexpr int kLevels = 10;       // the longest block has 2⁹ samples
-constexpr double kMemory = 300;   // samples that a level remembers,
-constexpr double kBlocks = 30;    // or this many of its blocks if that is longer
-constexpr double kClip = 40;      // one bend counts as at most this many usual ones
+constexpr int kOverlap = 4;       // from level 2 on, a block begins every quarter of its length
 constexpr double kSquare = 1.27;  // a Gaussian's mean square over its squared mean length, in 2D
+constexpr double kMemory = 300;   // samples in a level's mean,
+constexpr double kBlocks = 20;    // or blocks, if that is longer
+constexpr double kMinBends = 3.7;  // samples' worth of bends before a level has a say
+constexpr double kClip = 4.5;      // times the usual size, the most that one bend counts as
+// A surprise still counts this much, or a lasting change would never be learnt.
+constexpr double kShunned = 0.05, kShunnedFinest = 0.25;
 
-// A slope is the log₂ of one level's energy over that of the level below.
-constexpr double kSteep = 2.85;   // only motion has this slope,
-constexpr double kRise = 1.3;     // or one that exceeds an earlier slope by this much
-constexpr double kDoubt = 0.5;    // the deviation of a slope that rests on one bend,
-constexpr double kBlur = 0.1;     // and of any slope
-constexpr double kCaution = 0.7;  // a slope that rests on one bend is taken to be this much steeper
-constexpr double kHidden = 5e-4;  // the share of noise assumed where only motion shows,
-constexpr double kUnseen = 0.15;   // and that of motion where only noise does
+// From one level to the next, the energy of motion grows by
+constexpr double kModel = 16;    // this under the model,
+constexpr double kSteady = 30;   // nearly 32 at a steady acceleration,
+constexpr double kSlower = 13;    // and by chance as little as this,
+constexpr double kErratic = 4.3;  // or this if it turns between any two samples
 
-constexpr double kSurprise = 8;   // a manoeuvre has this many times the usual energy,
-constexpr double kFine = 30;      // or this many where a single sample can cause it,
-constexpr double kSmooth = 4.5;   // and this factor more with each level
+// Slopes are log₂ of such a growth. The knee is where the slope
+constexpr double kSteep = 2.3, kSteepFinest = 2.8;  // passes that of a random walk,
+constexpr double kRise = 1.4;                       // or rises this far above an earlier one.
+constexpr double kBlur = 0.15, kScatter = 0.3;      // That is unsure, the more so with few bends,
+// and such doubt counts towards motion: most at level 0, where a mistake would erase it.
+constexpr double kCaution = 0.66, kCautionFinest = 7, kGrowthFinest = 1.2;
+constexpr double kNoiseSlope = 1.5;  // the most at which noise goes on growing at the knee
 
-inline double square(double x) { return x * x; }
-
-// The mean of all values so far, and later of about the last `memory`.
-struct Mean {
-  double value = 0, count = 0;
-
-  void add(double x, double memory, double weight = 1) {
-    count = std::min(count + weight, memory);
-    value += (x - value) * weight / count;
-  }
-};
+// Shares of a level's energy.
+constexpr double kHidden = 5e-4;  // the noise, where none shows: the track then only follows
+constexpr double kUnseen = 0.09;  // the motion at the top level, where none shows yet,
+constexpr double kFaint = 0.03;   // and at least at a knee
+constexpr double kWhite = 0.3;    // of level 0, which is noise if the knee is higher up
+constexpr double kColour = 2.5;   // of level 0, the most noise: more would smooth real turns away
 
 // The mean of consecutive samples, weighted by their information.
 struct Block {
-  double time, weight, position[3];
-  double roughness;  // the largest energy of level 0 in it
-  double urge;       // the largest q that a surprise on the levels so far has asked for in it
+  double time, weight;
+  double calm;  // the least of the samples' chances of being usual
+  double position[3];
 
   static Block join(const Block& a, const Block& b) {
     const double weight = a.weight + b.weight, share = b.weight / weight;
-    Block both{a.time + share * (b.time - a.time), weight, {},
-               std::max(a.roughness, b.roughness), std::max(a.urge, b.urge)};
+    Block both{a.time + share * (b.time - a.time), weight, std::min(a.calm, b.calm), {}};
     for (int i = 0; i < 3; ++i)
       both.position[i] = a.position[i] + share * (b.position[i] - a.position[i]);
     return both;
@@ -58,7 +57,7 @@ struct Block {
 // Level k holds blocks of 2^k samples. A bend is how far one block lies from the line through its
 // neighbours, and its energy is its square, scaled so that white noise gives its variance.
 struct Level {
-  static constexpr int kKept = 9;  // three blocks end to end, and those that overlap them
+  static constexpr int kKept = 2 * kOverlap + 1;  // three blocks end to end, and those between
   Block blocks[kKept];
   long long seen = 0;
   Mean size;   // the root of the energy
@@ -78,33 +77,34 @@ class Spectrum {
   double colour = 0;   // how sure it is that level 0 holds more than white noise, from 0 to 1
 
   // Of the last sample:
-  double bend[3] = {};   // level 0's energy on each axis
-  double credit = 0;     // how much that counts, from 0 to 1
-  double manoeuvre = 0;  // the q that a sudden, smooth departure needs, or 0
+  double bend[3] = {};  // level 0's energy on each axis
+  double credit = 0;    // how much that counts, from 0 to 1
 
   bool known() const { return density > 0; }
   double finest() const { return levels_.empty() ? 0 : levels_[0].energy(); }
 
-  // `interval` is the usual one. A sample that `teaches` nothing can still show a manoeuvre, as
-  // the levels from `sure_level` on can.
-  void add(Block block, int d, double interval, bool teaches, int sure_level) {
-    credit = manoeuvre = 0;
+  // `interval` is the usual one, and `rough` the sensor's record.
+  void add(Block block, int d, double interval, double rough) {
+    credit = 0;
     for (int k = 0; k < kLevels; ++k) {
       if (k == int(levels_.size())) levels_.emplace_back();
       Level& level = levels_[k];
       ++level.seen;
       level.back(0) = block;
-      const int apart = std::min(1 << k, 4);  // from level 2 on, blocks overlap by three quarters
-      if (level.seen > 2 * apart) measure(k, apart, d, interval, teaches, k >= sure_level);
-      if (level.seen <= apart || (k >= 2 && level.seen % 2 == 0)) break;
+      const int apart = std::min(1 << k, kOverlap);
+      const double least = k ? kShunned : kShunnedFinest + (1 - kShunnedFinest) * rough;
+      if (level.seen > 2 * apart && interval > 0) measure(k, apart, d, interval, least);
+      if (level.seen <= apart || (apart == kOverlap && level.seen % 2 == 0)) break;
       block = Block::join(level.back(apart), level.back(0));
     }
   }
 
-  // The sensor has changed, so let the past count for little.
-  void fade() {
-    for (int k = 0; k < int(levels_.size()); ++k)
-      levels_[k].size.count = std::min<double>(levels_[k].size.count, std::max(40, 6 << k));
+  // Let all but about the last `samples` count for little.
+  void fade(double samples) {
+    for (int k = 0; k < int(levels_.size()); ++k) {
+      double& count = levels_[k].size.count;
+      count = std::min(count, std::max(samples, kBlocks / 4 * (1 << k)));
+    }
   }
 
   // Noise has a slope of 0 to 2, and motion one of 3 to 5. The estimate is a mean over the levels,
@@ -112,20 +112,24 @@ class Spectrum {
   void fit(double floor) {
     double b[kLevels];
     int count = 0;
-    for (; count < int(levels_.size()) && levels_[count].size.count > 0; ++count)
-      b[count] = std::max(levels_[count].energy(), floor);
+    for (const Level& level : levels_) {
+      if (level.size.count <= (count ? kMinBends : 0)) break;
+      b[count++] = std::max(level.energy(), floor);
+    }
     if (!count) return;
     double left = 1, flattest = kSteep, log_noise = 0, log_density = 0;
-    knee_ = slow = 0;
+    slow = 0;
     for (int k = 0; left > 0; ++k) {
       double chance = 1;
-      Parts parts{(1 - kUnseen) * b[k], kUnseen * b[k]};
+      Parts parts = k ? Parts{(1 - kUnseen) * b[k], kUnseen * b[k]} : Parts{kHidden * b[0], b[0]};
       if (k + 1 < count) {
         const double slope = std::log2(b[k + 1] / b[k]), doubt = levels_[k + 1].doubt(k + 1);
-        const double above = slope + kCaution * doubt - std::min(kSteep, flattest + kRise);
-        chance = 1 / (1 + std::exp(-above / std::sqrt(square(kBlur) + square(kDoubt * doubt))));
-        if (left * (1 - chance) < 1e-3) chance = 1;
-        parts = split(b, k, count, flattest);
+        const double steepest = slope + (k ? kCaution : kCautionFinest) * doubt;
+        const double above = steepest - std::min(k ? kSteep : kSteepFinest, flattest + kRise);
+        chance = 1 / (1 + std::exp(-above / std::hypot(kBlur, kScatter * doubt)));
+        if (left * (1 - chance) < 1e-3) chance = 1;  // the rest is not worth the time
+        const double growth = k ? std::exp2(slope) : kGrowthFinest * std::exp2(steepest);
+        parts = split(b, k, count, growth, flattest);
         flattest = std::clamp(slope, 0., flattest);
         if (!k) colour = std::clamp(2 * (slope - 2 * doubt), 0., 1.);
       }
@@ -133,10 +137,14 @@ class Spectrum {
       log_noise += weight * std::log(std::max(parts.noise, floor));
       log_density += weight * std::log(parts.motion / square(levels_[k].reach.value));
       if (k) slow += weight * std::max(0., b[k - 1] - b[0]) / (1 << k);
-      knee_ += weight * k;
       left -= weight;
     }
-    noise = std::exp(log_noise), density = std::exp(log_density);
+    noise = std::min(std::exp(log_noise), kColour * b[0]);
+    density = std::exp(log_density);
+    // Together they must explain level 0, or every sample would be a surprise.
+    const double lack = std::max(1., b[0] / (noise + density * square(levels_[0].reach.value)));
+    noise *= lack;
+    density *= lack;
   }
 
  private:
@@ -144,40 +152,39 @@ class Spectrum {
     double noise, motion;
   };
 
-  // The energy b[k] of a knee. From there to the next level, the noise grows as it did before, and
-  // the motion as it does after: by 16 under the model, and by 32 at a steady acceleration.
-  static Parts split(const double* b, int k, int count, double noise_slope) {
-    const double next = k + 2 < count ? b[k + 2] / b[k + 1] : 16;
+  // The energy b[k] of a knee, which has this `growth` to the next level. On the way the noise
+  // grows as it did before, and the motion as it does after.
+  static Parts split(const double* b, int k, int count, double growth, double noise_slope) {
+    const double next = k + 2 < count ? b[k + 2] / b[k + 1] : kModel;
     // With no level below to vouch for it, noise must show as a slope that still steepens.
-    const double by_motion = k ? std::clamp(next, 16., 28.) : std::clamp(0.8 * next, 4., 28.);
-    const double by_noise = k ? std::exp2(std::min(noise_slope, 1.5)) : 1;
-    const double share = (by_motion - b[k + 1] / b[k]) / (by_motion - by_noise);
-    double noise = b[k] * std::clamp(share, kHidden, 0.97);
+    const double by_motion = k ? kModel : std::clamp(next, kErratic, kSteady);
+    const double by_noise = k ? std::exp2(std::min(noise_slope, kNoiseSlope)) : 1;
+    const double share = (by_motion - growth) / (by_motion - by_noise);
+    double noise = b[k] * std::clamp(share, kHidden, 1 - kFaint);
     const double above = b[k + 1] - by_noise * noise;
-    double motion = std::max(b[k] - noise, above / std::max(by_motion, 16.));
-    if (k) noise = std::max({noise, std::min(b[k], b[k - 1]) - motion / by_motion, 0.3 * b[0]});
+    double motion = std::max(b[k] - noise, above / std::max(by_motion, kModel));
+    if (k) noise = std::max({noise, std::min(b[k], b[k - 1]) - motion / by_motion, kWhite * b[0]});
     // The smoother follows a steady acceleration at no cost, so that needs no q.
-    if (k + 2 < count && b[k + 1] > 1.5 * noise)
-      motion *= square(16 / std::clamp((b[k + 2] - noise) / (b[k + 1] - noise), 13., 30.));
+    if (k + 2 < count && b[k + 1] - noise > noise / 2) {
+      const double beyond = (b[k + 2] - noise) / (b[k + 1] - noise);
+      motion *= square(kModel / std::clamp(beyond, kSlower, kSteady));
+    }
     return {noise, motion};
   }
 
-  void measure(int k, int apart, int d, double interval, bool teaches, bool is_sure) {
+  void measure(int k, int apart, int d, double interval, double least) {
     Level& level = levels_[k];
-    const Block &a = level.back(2 * apart), &b = level.back(apart);
-    Block& c = level.back(0);
-    if (!(interval > 0)) return;
+    const Block &a = level.back(2 * apart), &b = level.back(apart), &c = level.back(0);
     // Stamps that come in a bunch are not the true times, so any move within it is an error.
     const int length = 1 << k;
     const double even = 2 * length * interval;
-    const bool is_bunched = c.time - a.time < even / 10;
+    const bool is_bunched = c.time - a.time < kBunched * even;
     const double span = is_bunched ? even : c.time - a.time;
     const double share = is_bunched ? 1 : (b.time - a.time) / span;
     const double unit = square(1 - share) / a.weight + 1 / b.weight + square(share) / c.weight;
     // Across a dropout the motion alone bends the path far more, so that bend counts for less.
-    const double stretch = span / even;
-    const double weight = std::min(1., 2 / (stretch * stretch * stretch));
-    const double lever = std::max(share * (1 - share), 0.125) * span;
+    const double weight = std::min(1., 2 / cube(span / even));
+    const double lever = std::max(share * (1 - share), 0.125) * span;  // at least half the even one
     const double reach = weight * lever * lever * span / (3 * unit);
     double energy = 0;
     for (int i = 0; i < d; ++i) {
@@ -186,29 +193,19 @@ class Spectrum {
       energy += part / d;
       if (!k) bend[i] = part;
     }
-    if (!k) c.roughness = energy, credit = teaches ? weight : 0;
 
-    // A jump or an outlier bends level 0 nearly as much as the others, and a manoeuvre far less.
-    const double usual = std::max(level.energy(), noise);
-    if (known() && level.reach.value > 0 && energy > kSurprise * usual) {
-      const double motion = (energy - (is_sure ? 4 : kFine) * usual) / 2;
-      if (k <= knee_ + 1.5) c.urge = std::max(c.urge, motion / square(level.reach.value));
-      const double rough = std::max({a.roughness, b.roughness, c.roughness}) - 6 * finest();
-      if (is_sure && energy > rough * std::pow(kSmooth, k))
-        manoeuvre = std::max({manoeuvre, b.urge, c.urge});
-    }
-
-    if (!teaches) return;
-    const double memory = std::max(kMemory, kBlocks * length), samples = weight * length / apart;
+    // Surprises are the hypotheses' business, and count for little here.
+    const double counts = weight * (least + (1 - least) * std::min({a.calm, b.calm, c.calm}));
+    if (!k) credit = counts;
     double size = std::sqrt(energy);
-    if (level.size.count >= 3 * length && known())
-      size = std::min(size, kClip * std::sqrt(usual / kSquare));
+    if (level.size.count >= 3 * length && known())  // three blocks' worth
+      size = std::min(size, kClip * std::sqrt(std::max(level.energy(), noise) / kSquare));
+    const double memory = std::max(kMemory, kBlocks * length), samples = counts * length / apart;
     level.size.add(size, memory, samples);
     level.reach.add(std::sqrt(reach), memory, samples);
   }
 
   std::vector<Level> levels_;
-  double knee_ = 0;
 };
 
 }  // namespace rfls

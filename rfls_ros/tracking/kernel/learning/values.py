@@ -40,17 +40,21 @@ class Learner(Protocol):
     def findings(self, sensor: int) -> tuple[tuple[float, ...], tuple[float, ...], bool, float]:
         """`Findings`, with no variances while there are none."""
 
-    def nominal_noise(self) -> list[float]:
-        """The last covariance, scaled as the q in use is to that of the settings."""
+    def coming_density(self) -> float:
+        """The q to expect after the last measurement."""
 
 
 def learns_density(parameters: Parameters) -> bool:
     return bool(parameters["model.maneuver_variance"] == AUTO)
 
 
+def adapts(parameters: Parameters) -> bool:
+    """Whether q or any R is learnt. Then the kernel itself keeps its tolerance a stable one."""
+    return learns_density(parameters) or any(s.learns_variance for s in sensors_of(parameters))
+
+
 def learns(parameters: Parameters) -> bool:
-    sensors = sensors_of(parameters)
-    return learns_density(parameters) or any(s.learns_variance or s.learns_drift for s in sensors)
+    return adapts(parameters) or any(s.learns_drift for s in sensors_of(parameters))
 
 
 def plans_of(parameters: Parameters) -> list[Plan]:

@@ -281,8 +281,7 @@ cdef class Follower:
     cdef Count id, forgotten, stepped, delivered, given, saved_at
     cdef Count begun  # the step at which the kernel was started, or -1
     cdef Count last_hit, counted  # scans: the last with a detection, and with a step
-    cdef Count measured_at  # the stamp of the last detection that the guard saw
-    cdef bint present, has_output, learns
+    cdef bint present, has_output
 
     def __cinit__(self, Count id, make_life):
         self.id, self.make_life = id, make_life
@@ -291,7 +290,6 @@ cdef class Follower:
     cdef begin_anew(self):
         self.life, self.saved, self.begun = self.make_life(str(self.id)), [], -1
         self.stepped = self.delivered = self.saved_at = 0
-        self.learns = self.life.learner is not None
         self.hold_kernel()
 
     cdef hold_kernel(self):
@@ -367,11 +365,8 @@ cdef class Follower:
         step.estimate.clear()
         if self.begun >= 0:
             dt = (step.stamp - self.at(self.stepped - 1).stamp) / 1e9
-            if self.learns and step.hit and is_new:
-                self.life.watch((step.stamp - self.measured_at) / 1e9, ())
-                self.measured_at = step.stamp
         elif step.hit:
-            self.begun, self.measured_at = self.stepped, step.stamp
+            self.begun = self.stepped
             noise = [measured.noise[i] for i in range(scene.d * scene.d)]
             self.life.start(measured.position, noise, measured.stated)
         else:

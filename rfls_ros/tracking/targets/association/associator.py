@@ -154,7 +154,7 @@ class Associator(Stage[State, Track]):
         if self._pace.patience() != self._patience:
             self._set_rules()
         page, start, stop = self._ledger.enter(scan, self._model.noise)
-        if start < stop and not self._model.learner:  # then all tracks share one guard
+        if start < stop:  # all tracks share one guard
             before, self._watched = self._watched, scan.stamp
             if before is not None:
                 self._model.watch((scan.stamp - before) / 1e9, page.noise[start].tolist())
