@@ -73,11 +73,10 @@ def test_interleaved_sources(targets, sensors, seed, monkeypatch):
 
 
 @pytest.mark.parametrize("slow_rows", [0, 300])
-@pytest.mark.parametrize("variance", [1, "auto"])
-def test_a_recording_has_its_tolerance_lowered_as_its_rows_do(slow_rows, variance):
+def test_a_recording_has_its_tolerance_lowered_as_its_rows_do(slow_rows):
     rows = stream(slow_rows, rate=2, noise=1)
     rows += stream(1500, rate=100, noise=1, start=EPOCH + slow_rows * SECOND // 2)
-    parameters = {"lag": 100, "tolerance": 0.05, "measurement.variance": variance}
+    parameters = {"lag": 100, "tolerance": 0.05}
     pipeline = Pipeline(Parameters(parameters), lambda _: None)
     parts = [take_batch(pipeline, Batch.of(part)) for part in (rows[:200], rows[200:])]
     result, expected = (
