@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from rfls_ros.tracking.life import Life
 from rfls_ros.tracking.measurements import Batch, Measurement, join_batches
 from rfls_ros.tracking.outputs.outlet import Outlet
 from rfls_ros.tracking.targets.pace import Pace
+from rfls_ros.tracking.targets.portraits import Portrait
 from rfls_ros.tracking.targets.timeline import Event, Timeline
 from rfls_ros.tracking.track import State, Track
 
@@ -34,12 +36,17 @@ class Target(Life):
         self.pace, self._outlet, self._on_step = pace, outlet, on_step
         self._timeline = Timeline(counters, self._d, pace)
         self._window: deque[Measurement] = deque()  # whose estimates the kernel still owes
-        self._misfit = 0.0
+        self._misfit, self._portrait = 0.0, Portrait()
         self.takes_runs = True  # until the guard has refused one
 
     @property
     def pending(self) -> int:
         return len(self._window) + self._timeline.waiting
+
+    def latest(self) -> State | None:
+        if (state := super().latest()) and state.record:
+            state.record = self._portrait.on(state.record)
+        return state
 
     def owes(self, stamp: int, newest: int) -> bool:
         if not (self.last and self._window and self._window[0].stamp <= stamp <= self.last.stamp):
@@ -83,6 +90,7 @@ class Target(Life):
             self.go_back(before)
             return 0, None
         self._count_misfit(taken)
+        track = replace(track, records=self._portrait.add_all(batch, records[:written]))
         self.last, self._window = self._timeline.accept_all(batch), deque(records[written:])
         keys = [self.key] * written if self._parameters["targets.enabled"] else None
         return taken, self._outlet.track(track, keys)
@@ -91,6 +99,7 @@ class Target(Life):
         states: list[State] = []
         for event in events:
             if not isinstance(event, str):
+                self._portrait.add(event)
                 self._step(event, states, is_new=True)
                 self._on_step(self)
             elif event == "future":  # the track's only stamp was wrong, so there was no track
@@ -136,7 +145,7 @@ class Target(Life):
         mean, V, theta = self.kernel.oldest()
         if watched and self.guard.has_run_away(V.data, self.noise.of(record)[0], weight):
             self.guard.overrule()
-        return self._outlet.state(self._state(record, mean, V, theta, weight))
+        return self._outlet.state(self._state(self._portrait.on(record), mean, V, theta, weight))
 
     def _end_track(self) -> list[State]:
         states = []

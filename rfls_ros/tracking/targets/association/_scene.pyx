@@ -15,6 +15,11 @@ cdef extern from "rfls_ros/tracking/targets/association/_steps.hpp" namespace "r
     cdef enum Status:
         kQuiet, kDelivered, kJumped, kFailed
 
+    const int kTraits
+
+    cdef cppclass Portrait:
+        pass
+
     cdef cppclass TrackKernel:
         double oldest_weight, misfit
         Status step(double, const double*, const double*, int) except +
@@ -78,22 +83,26 @@ cdef extern from * namespace "rfls::association":
         Count number
         double position[3]
         double noise[9]
+        double traits[5]
         int sensor
         bint stated
 
     cdef cppclass Sweep:
         Count stamp, first
         vector[Measured] detections
-        int unused, refused
+        int unused, refused, sensor
 
     cdef cppclass Step:
         Count scan, stamp
         bint hit
+        int sensor
         Measured measured
         double weight, theta
         vector[double] estimate
 
-    void give(vector[Count]&, vector[double]&, Count, Step&) except +
+    void give(vector[Count]&, vector[double]&, Count, Step&, Portrait&) except +
+    void show(Portrait&, Step&)
+    void append(vector[double]&, Portrait&) except +
 
 cdef struct Tally:
     Count clutter, refused, failed  # detections: of no track, beyond max_count, lost to rounding
@@ -194,8 +203,11 @@ cdef class Scene:
         return [(<Follower>follower).life for follower in self.followers.values()]
 
     def present(self):
-        """The present tracks' lives, and the number and the stamp of each one's last step."""
+        """The present tracks' lives, the number and stamp of each one's last step, and its traits."""
         cdef Follower follower
+        cdef Portrait portrait
+        cdef vector[double] traits
+        cdef Count index
         lives, numbers, stamps = [], [], []
         for follower in self.followers.values():
             if follower.present and follower.begun >= 0:
@@ -203,7 +215,11 @@ cdef class Scene:
                 lives.append(follower.life)
                 numbers.append(follower.log.back().measured.number)
                 stamps.append(follower.log.back().stamp)
-        return lives, numbers, stamps
+                portrait = follower.portrait()[0]
+                for index in range(follower.drawn, follower.end()):
+                    show(portrait, follower.at(index)[0])
+                append(traits, portrait)
+        return lives, numbers, stamps, traits
 
     cdef Sweep* sweep(self, Count scan):
         return &self.sweeps[self.sweeps.size() - 1 - (self.now - scan)]
@@ -214,6 +230,7 @@ cdef class Scene:
         cdef const double* noise = readable(page.noise, stop, d * d)
         cdef const double* stated = readable(page.stated, stop, 0)
         cdef const double* scores = readable(page.scores, stop, 0)
+        cdef const double* traits = readable(page.traits, stop, kTraits)
         cdef vector[Measured] all_measured
         cdef Measured* measured
         cdef Detection* detection
@@ -224,6 +241,7 @@ cdef class Scene:
             measured, detection, row = &all_measured[i], &self.detections[i], start + i
             measured.number, measured.sensor, measured.stated = first + i, sensor, stated[row] != 0
             memcpy(measured.noise, noise + row * d * d, 8 * d * d)
+            memcpy(measured.traits, traits + row * kTraits, 8 * kTraits)
             for a in range(d):
                 detection.position[a] = measured.position[a] = positions[3 * row + a]
                 detection.variance[a] = measured.noise[a * (d + 1)]
@@ -231,7 +249,7 @@ cdef class Scene:
         self.sweeps.resize(self.sweeps.size() + 1)
         self.now, self.latest, self.pending = self.now + 1, stamp, self.pending + count
         self.sweeps.back().stamp, self.sweeps.back().first = stamp, first
-        self.sweeps.back().unused = count
+        self.sweeps.back().unused, self.sweeps.back().sensor = count, sensor
         self.sweeps.back().detections.swap(all_measured)
 
     cdef follow(self):
@@ -279,6 +297,8 @@ cdef class Follower:
     cdef deque[Step] log
     cdef list saved  # (stepped, delivered, begun, a copy of the kernel), the older first
     cdef Count id, forgotten, stepped, delivered, given, saved_at
+    cdef Portrait past, ahead  # by the steps that were given out; by the first `drawn`
+    cdef Count drawn
     cdef Count begun  # the step at which the kernel was started, or -1
     cdef Count last_hit, counted  # scans: the last with a detection, and with a step
     cdef bint present, has_output
@@ -321,6 +341,7 @@ cdef class Follower:
             self.log.resize(self.log.size() + 1)
             step = &self.log.back()
             step.scan, step.stamp = scan, scene.sweep(scan).stamp
+            step.sensor = scene.sweep(scan).sensor
             if node < chain.nodes.size() and chain.nodes[node].scan == scan:
                 step.hit = True
                 step.measured = scene.sweep(scan).detections[chain.nodes[node].index]
@@ -334,6 +355,8 @@ cdef class Follower:
         """Take back the steps from this scan on."""
         while self.end() > self.given and self.log.back().scan >= scan:
             self.log.pop_back()
+        if self.drawn > self.end():
+            self.drawn = -1
         if self.stepped <= self.end():
             return
         while self.saved and self.saved[len(self.saved) - 1][0] > self.end():
@@ -408,12 +431,22 @@ cdef class Follower:
         step.weight = self.kernel.oldest_weight
         self.delivered += 1
 
+    cdef Portrait* portrait(self):
+        """With all its hindsight: by the steps up to the last detection."""
+        if self.drawn < self.given:
+            self.ahead, self.drawn = self.past, self.given
+        while self.drawn < self.end() and self.at(self.drawn).scan <= self.last_hit:
+            show(self.ahead, self.at(self.drawn)[0])
+            self.drawn += 1
+        return &self.ahead
+
     cdef give_out(self, Scene scene, Count due, bint late_too):
         """A miss is bridged only if a detection has followed it in time."""
         cdef Step* step
         while self.given < self.end() and self.at(self.given).scan <= due:
             step = self.at(self.given)
             self.given += 1
+            show(self.past, step[0])
             if step.hit:
                 scene.sweep(step.scan).unused -= 1
                 scene.pending -= 1
@@ -421,7 +454,7 @@ cdef class Follower:
             elif step.scan > self.last_hit or not (late_too or step.scan == due):
                 continue
             if not step.estimate.empty():
-                give(scene.whose, scene.what, self.id, step[0])
+                give(scene.whose, scene.what, self.id, step[0], self.portrait()[0])
                 self.has_output = True
 
     cdef note_progress(self):

@@ -19,6 +19,7 @@ from rfls_ros.tracking.outputs.outlet import Outlet
 from rfls_ros.tracking.stage import Stage
 from rfls_ros.tracking.targets.association.ledger import Ledger
 from rfls_ros.tracking.targets.pace import Pace
+from rfls_ros.tracking.targets.portraits import TRAITS
 from rfls_ros.tracking.targets.timeline import Event, Timeline
 from rfls_ros.tracking.track import State, Track, states_of
 
@@ -42,6 +43,7 @@ class Associator(Stage[State, Track]):
         self._lag, self._ledger = parameters["lag"], Ledger()
         n = self._order * self._d
         shapes = {"mean": (n,), "V": (n, n), "theta": (), "weight": ()}  # see `give` in _steps.hpp
+        shapes["traits"] = (TRAITS,)
         self._estimate = np.dtype([(name, float, shape) for name, shape in shapes.items()])
         self._pace = Pace(parameters, counters)
         self._timeline = Timeline(counters, self._d, self._pace)
@@ -57,8 +59,9 @@ class Associator(Stage[State, Track]):
     def targets(self) -> dict[str, Life]:
         """The confirmed tracks that were just seen, or are likely to be seen again."""
         if self._targets is None:
-            present, numbers, stamps = self._scene.present()
-            records = self._ledger.records(*np.array([numbers, stamps], np.int64))
+            present, numbers, stamps, traits = self._scene.present()
+            numbers, stamps = np.array([numbers, stamps], np.int64)
+            records = self._ledger.records(numbers, stamps, np.reshape(traits, (-1, TRAITS)))
             for life, record in zip(present, records, strict=True):
                 life.last = record
             self._targets = {life.key: life for life in present}
@@ -133,6 +136,8 @@ class Associator(Stage[State, Track]):
             if self._outlet.follows_steps:
                 for life in self.targets.values():
                     self._outlet.stepped(life)
+            if self._outlet.on_matched and not isinstance(event, str):
+                self._outlet.on_matched(event.stamp)
             states += states_of(self._collect(final))
         return states
 
@@ -177,7 +182,7 @@ class Associator(Stage[State, Track]):
         counters.innovations += tally["innovations"]
         ids, scans, stamps, numbers = np.frombuffer(whose, np.int64).reshape(-1, 4).T.copy()
         estimates = np.frombuffer(what, self._estimate)
-        records = self._ledger.records(numbers, stamps)
+        records = self._ledger.records(numbers, stamps, estimates["traits"])
         self._ledger.forget_before(self._scene.oldest_number())
         columns = (estimates[name].copy() for name in ("mean", "V", "theta", "weight"))
         track, ran_away = model.estimates(records, *columns)
