@@ -7,7 +7,6 @@ import struct
 from collections.abc import Sequence
 from functools import cache, lru_cache
 from math import isnan
-from types import SimpleNamespace
 
 import numpy as np
 
@@ -18,8 +17,6 @@ from rfls_ros.recordings.messages.odometry import (
     odometry_parts,
     poses_of,
 )
-from rfls_ros.recordings.messages.stamps import BAD_STAMP, stamp_of
-from rfls_ros.tracking.measurements import Transform
 from rfls_ros.tracking.track import State
 
 POSE, POSE_WITH_COVARIANCE = 8 * 7, 8 * 43  # bytes, at the start of `odometry_numbers`
@@ -27,10 +24,6 @@ POSE, POSE_WITH_COVARIANCE = 8 * 7, 8 * 43  # bytes, at the start of `odometry_n
 _CONSTANTS = np.array([0, 1, UNKNOWN_VARIANCE])
 _LITTLE_ENDIAN = b"\x00\x01\x00\x00"  # offsets are aligned from the end of these four bytes
 _STAMP = struct.Struct("<iI")
-_READERS = {
-    start: [struct.Struct(order + layout).unpack_from for layout in ("I", "iII", "3d", "4d")]
-    for start, order in ((b"\x00\x00", ">"), (b"\x00\x01", "<"))
-}
 
 
 @lru_cache(4096)
@@ -126,33 +119,3 @@ def fix(stamp: int, frame: str, geodetic: Floats, numbers: bytes) -> bytes:
     # The status and the service, both 0, take three bytes, of which the padding may hold some.
     start += bytes(0 if len(frame.encode(errors="replace")) % 4 == 0 else 4)
     return encode(start, doubles(geodetic) + doubles(covariance), words(3))
-
-
-def transforms_in(data: bytes, static: bool = False) -> list[Transform]:
-    """The edges of a TFMessage, without leading slashes. Raises ValueError if it is none."""
-    edges = []
-    try:
-        word, start, vector, quaternion = _READERS[data[:2]]
-        at = 8
-        for _ in range(word(data, 4)[0]):
-            seconds, nanoseconds, size = start(data, at)
-            parent = _frame(data[at + 12 : at + 12 + size])
-            at += 12 + size + -size % 4
-            size = word(data, at)[0]
-            child = _frame(data[at + 4 : at + 4 + size])
-            at += 4 + size + -(at + size) % 8
-            stamp = seconds * 1_000_000_000 + nanoseconds
-            if nanoseconds >= 1_000_000_000:
-                stamp = stamp_of(SimpleNamespace(sec=seconds, nanosec=nanoseconds))
-            pose = vector(data, at), quaternion(data, at + 24)
-            if static or stamp != BAD_STAMP:
-                edges.append(Transform(stamp, parent, child, *pose, static))
-            at += 56
-    except (KeyError, struct.error):
-        raise ValueError("a TFMessage could not be decoded") from None
-    return edges
-
-
-@lru_cache(4096)
-def _frame(data: bytes) -> str:
-    return data[:-1].decode(errors="replace").lstrip("/")

@@ -3,8 +3,10 @@
 import heapq
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
-from itertools import starmap
+from itertools import repeat, starmap
+from operator import itemgetter
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -18,7 +20,8 @@ from rfls_ros.recordings.bags.topics import TF, Topics, choose_frame
 from rfls_ros.recordings.messages import KNOWN_TYPES, short_name
 from rfls_ros.recordings.messages.known import full_name
 from rfls_ros.recordings.recording import ChoiceError
-from rfls_ros.tracking.measurements import Batch, join_batches
+from rfls_ros.recordings.transforms import Edges, RawEdges, transforms_in
+from rfls_ros.tracking.measurements import Batch, Transform, join_batches
 
 _PLAIN = sensors_of(Parameters())[0]
 _ALL_FRAMES = _PLAIN._replace(child_frame="*")
@@ -70,14 +73,17 @@ class BagRecording:
     def batches(self) -> Iterator[Batch]:
         self._progress.clear()
         pairs = zip(self.topics, self._sensors, strict=True)
-        streams = [regrouped(self._rows(topic, sensor, self._oriented)) for topic, sensor in pairs]
+        streams = [regrouped(self._rows(topic, sensor)) for topic, sensor in pairs]
         rows = streams[0] if len(streams) == 1 else regrouped(merged(streams))
         if self._parameters["targets.enabled"] and not self._parameters["targets.associate"]:
             rows = regrouped(rows, _KEYED_ROWS)
         if not any(self._edge_topics):
             return rows
-        edges = merged([self._edges(topic) for topic in self._edge_topics])
-        return with_transforms(rows, edges, self._parameters["frame"])
+        moving, static = self._edge_topics
+        raw = heapq.merge(self._raw_edges(static, True), self._raw_edges(moving), key=itemgetter(0))
+        edges = Edges(lambda _: self._warn_of_edges())
+        edges.need(self._parameters["frame"])
+        return with_transforms(rows, raw, edges)
 
     def messages(self) -> Iterator[BagMessage]:
         """The sensors' whole messages, and TF where it is used, for playing them."""
@@ -127,22 +133,31 @@ class BagRecording:
         self.notes.append(f"transforms: {found}")
         return topics
 
-    def _rows(self, topic: str | None, sensor: Sensor, oriented: bool) -> Iterator[Batch]:
+    def _rows(self, topic: str, sensor: Sensor) -> Iterator[Batch]:
         for decoder, block, lost in self._blocks(topic, sensor):
             for batch in decoder.batches(block) if decoder else ():
-                if not oriented:
+                if not self._oriented:
                     self.skips_orientations = self.skips_orientations or batch.is_turned
                     batch.orientations = batch.orientation_covariances = None
                 yield batch
             if lost := lost + (0 if decoder else len(block.times)):
                 yield replace(join_batches([]), unreadable=lost)
 
-    def _edges(self, topic: str | None) -> Iterator[Batch]:
-        """Every edge of a TF topic, as a row."""
-        for batch in regrouped(self._rows(topic, _ALL_FRAMES, oriented=True)):
-            if batch.unreadable:
-                warnings.warn(f"{topic} has messages that cannot be decoded", stacklevel=2)
-            yield replace(batch, following=None)
+    def _raw_edges(self, topic: str | None, static: bool = False) -> Iterator[RawEdges]:
+        for decoder, block, lost in self._blocks(topic, _ALL_FRAMES):
+            if lost or not decoder:
+                self._warn_of_edges()
+            for part in decoder.parts(block) if decoder else ():
+                notation = repeat(static), repeat(bool(decoder and not decoder.cdr))
+                yield from zip(part.times.tolist(), part.payloads(), *notation, strict=False)
+
+    def _edges(self, topic: str) -> Iterator[Transform]:
+        for raw in self._raw_edges(topic):
+            with suppress(ValueError):  # it is counted when the rows are read
+                yield from transforms_in(raw)
+
+    def _warn_of_edges(self) -> None:
+        warnings.warn(f"{self._path} has TF messages that cannot be decoded", stacklevel=1)
 
     def _messages(self, topic: str | None, sensor: Sensor, index: int) -> Iterator[BagMessage]:
         for decoder, block, _ in self._blocks(topic, sensor):

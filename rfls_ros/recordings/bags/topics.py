@@ -18,7 +18,7 @@ from rfls_ros.recordings.messages import (
 )
 from rfls_ros.recordings.messages.fields import position_advice
 from rfls_ros.recordings.recording import ChoiceError, TopicError, choose_topics
-from rfls_ros.tracking.measurements import Batch
+from rfls_ros.tracking.measurements import Transform
 
 TF = "TFMessage"
 
@@ -156,7 +156,7 @@ def choose_frame(
     source: str,
     sensor: Sensor,
     parameters: Parameters | None,
-    edges: Iterator[Batch],
+    edges: Iterator[Transform],
     refuse: Callable[[str, Mapping[str, str]], InputError],
 ) -> str:
     """The frame or the pattern that a sensor tracks on a TF topic, whose `edges` are searched."""
@@ -165,11 +165,11 @@ def choose_frame(
     matches, is_pattern = frame_matcher(pattern), any(mark in pattern for mark in "*?[")
     counts: Counter[str] = Counter()
     parents: dict[str, str] = {}
-    for batch in edges:
-        counts.update(batch.keys or ())
-        parents.update(zip(batch.keys or (), batch.frames or (), strict=False))
-        if (takes_several or not is_pattern) and any(map(matches, set(batch.keys or ()))):
+    for edge in edges:
+        if (takes_several or not is_pattern) and matches(edge.child):
             return pattern
+        counts[edge.child] += 1
+        parents[edge.child] = edge.parent
         if len(counts) > _MAX_FRAMES:
             raise InputError(f"{source} has more than {_MAX_FRAMES:,} frames")
     found = list(filter(matches, counts))

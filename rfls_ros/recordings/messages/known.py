@@ -17,6 +17,7 @@ from rfls_ros.tracking.measurements import (
     NO_FIX,
     NOWHERE,
     Measurement,
+    Transform,
 )
 
 POSITION_TYPES = {  # one position in each message
@@ -59,8 +60,7 @@ def short_name(type_name: str) -> str:
 
 
 def known_extractor(short_type: str, sensor: Sensor, index: int) -> Extractor:
-    if short_type == "TFMessage":
-        return _frames(frame_matcher(sensor.child_frame), index)
+    """That of TF takes the edges that `transforms_in` has picked from a message."""
     if short_type == "Detection3DArray":
         return _Detections(index, sensor.sides)
     return _EXTRACTORS[short_type](index)
@@ -144,19 +144,12 @@ def _poses(sensor: int) -> Extractor:
     return extract
 
 
-def _frames(matches: Callable[[str], bool], sensor: int) -> Extractor:
-    def extract(message: Any, received: int) -> list[Measurement]:
-        rows: list[Measurement] = []
-        for item in reversed(message.transforms):
-            if matches(item.child_frame_id):
-                stamp, pose = stamp_of(item.header.stamp), item.transform
-                names = item.header.frame_id.lstrip("/"), item.child_frame_id.lstrip("/")
-                rows.append(
-                    _row(
-                        stamp, pose.translation, pose.rotation, received, *names, sensor, len(rows)
-                    )
-                )
-        return rows[::-1]
+def _frames(sensor: int) -> Extractor:
+    def extract(edges: list[Transform], now: int) -> list[Measurement]:
+        return [
+            Measurement(stamp, point, None, now, parent, key, CARTESIAN, sensor, turn, nan, left)
+            for left, (stamp, parent, key, point, turn, _, _) in enumerate(reversed(edges))
+        ][::-1]
 
     return extract
 
@@ -249,4 +242,5 @@ _EXTRACTORS: dict[str, Callable[[int], Extractor]] = {
     "Pose": _pose,
     "Point": _point,
     "PoseArray": _poses,
+    "TFMessage": _frames,
 }

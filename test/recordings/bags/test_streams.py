@@ -38,7 +38,7 @@ def test_transforms_come_in_step_with_the_rows_and_only_those_in_use(tmp_path):
         assert [edge.received for edge in found if edge.child == child] == times
     assert [(e.parent, e.child) for e in found if e.static] == [("arm", "map")]
     assert (len(found), sum(map(len, batches))) == (3 * 5200 + 1, 5000)
-    assert found[0][3:5] == ([0, 0, 0], [0.1, 0.2, 0.3, 0.4])
+    assert found[0][3:5] == ((0, 0, 0), (0.1, 0.2, 0.3, 0.4))
 
 
 def test_an_edge_that_comes_into_use_late_brings_its_past(tmp_path):

@@ -3,10 +3,17 @@ from types import SimpleNamespace as Fields
 import numpy as np
 import pytest
 
-from rfls_ros.recordings.messages import KNOWN_TYPES, POSITION_TYPES, FieldError, extractor
+from rfls_ros.recordings.messages import (
+    KNOWN_TYPES,
+    POSITION_TYPES,
+    FieldError,
+    extractor,
+    frame_matcher,
+)
 from rfls_ros.recordings.messages.stamps import BAD_STAMP, stamp_of, stamps_of
+from rfls_ros.recordings.transforms import transforms_in
 from rfls_ros.tracking.measurements import CARTESIAN, EMPTY, GEODETIC, NO_FIX
-from test.recordings.samples import START, listed, message, sensor, serialized
+from test.recordings.samples import START, listed, message, sensor, serialized, typestore
 
 POSE_BLOCK = [0.5, 1.5, 2.5, 6.5, 7.5, 8.5, 12.5, 13.5, 14.5]
 EXPECTED = {
@@ -110,14 +117,16 @@ def test_detections_of_gazebo_and_depthai():
 
 
 def test_frames_on_tf():
-    def edge(child, x):
-        transform = Fields(translation=vector(x), rotation=pose().orientation)
-        return Fields(header=header(x, "/camera"), child_frame_id=child, transform=transform)
-
-    made = Fields(transforms=[edge("/tag1", 1), edge("wheel", 2), edge("tag[2]", 3)])
+    edges = [
+        message("TransformStamped", x * 10**9, (x, 0, 0), frame="/camera", key=child)
+        for x, child in enumerate(["/tag1", "wheel", "tag[2]"], 1)
+    ]
+    name = KNOWN_TYPES["TFMessage"]
+    data = bytes(typestore().serialize_cdr(typestore().types[name](edges), name))
 
     def found(pattern):
-        rows = extract("TFMessage", made, child_frame=pattern)
+        picked = transforms_in((None, data, False, False), frame_matcher(pattern))
+        rows = extract("TFMessage", picked, child_frame=pattern)
         return [(r.stamp // 10**9, r.position[0], r.frame, r.key, r.following) for r in rows]
 
     assert found("tag*") == [(1, 1, "camera", "tag1", 1), (3, 3, "camera", "tag[2]", 0)]

@@ -11,7 +11,6 @@ from geometry_msgs.msg import PoseStamped
 from rclpy.qos import DurabilityPolicy
 from tf2_msgs.msg import TFMessage
 
-from rfls_ros.ros.node.inputs.transforms import Edges
 from rfls_ros.tracking.measurements import Transform
 from test.robot import SEEN, scene
 from test.ros.harness import assert_equal, placed, stamp_of, stamped, tf_message, xyz, xyzw
@@ -76,19 +75,6 @@ def test_a_transform_that_has_arrived_is_seen_before_the_timeout(ros):
     clock.set(EPOCH + 6 * SECOND)
     tracker.status(lambda _, values: values["no_transform"] == "1")
     assert "nothing links 'lidar' and 'map'" in ros.log()
-
-
-def test_only_the_edges_above_a_frame_pass_and_they_come_with_their_past():
-    def edge(stamp, parent, child, static=False):
-        return Transform(stamp, parent, child, (0, 0, 0), STILL, static)
-
-    links = [("odom", "base"), ("base", "wheel"), ("base", "head")]
-    moving = [edge(stamp, *link) for stamp in range(3) for link in links]
-    edges, mount = Edges(), edge(0, "head", "camera", static=True)
-    assert edges.sift([mount, *moving[:6]]) == [mount]
-    assert edges.need("camera") == [moving[2], moving[5], moving[0], moving[3]]
-    assert edges.sift(moving[6:]) == [moving[6], moving[8]] and edges.need("camera") == []
-    assert edges.sift([edge(3, "wheel", "head")]) == [*moving[1::3], edge(3, "wheel", "head")]
 
 
 def as_edges(rows, child):

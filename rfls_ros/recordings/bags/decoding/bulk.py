@@ -1,15 +1,14 @@
-"""The types of a fixed layout, and TF, read a whole block at a time.
+"""The types of a fixed layout, read a whole block at a time.
 
-Their layouts are the same in every ROS distribution. Each function also tells which messages
-were regular; the others, such as big-endian ones, are left to be read one by one.
+Their layouts are the same in every ROS distribution. Irregular messages, such as big-endian ones,
+are left to be read one by one.
 """
 
-import struct
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from rfls_ros.estimation.arrays import Integers
+from rfls_ros.estimation.arrays import Flags, Integers
 from rfls_ros.recordings.bags.storage.base import Block, gather
 from rfls_ros.recordings.messages import ORIENTATION_BLOCK, POSITION_BLOCK
 from rfls_ros.recordings.messages.stamps import stamps_of
@@ -17,8 +16,6 @@ from rfls_ros.tracking.measurements import GEODETIC, NO_FIX, Batch
 
 _LITTLE_ENDIAN_CDR = 0x0100
 _MAX_BULK_TEXT = 256
-_LENGTH = struct.Struct("<I")
-_POSE_BYTES = 56
 
 
 class _Layout(NamedTuple):
@@ -42,67 +39,22 @@ _LAYOUTS = {
     "Pose": _Layout(7, header=False),
     "Point": _Layout(3, header=False),
 }
-BULK_TYPES = (*_LAYOUTS, "TFMessage")
 
 
-class Rows(NamedTuple):
-    batch: Batch
-    owners: Integers  # the message of each row
-
-
-def in_bulk(block: Block, short_type: str, cdr: bool) -> tuple[Rows, np.ndarray]:
-    """The rows, and whether each message is regular. Rows of the other messages are nonsense."""
-    origins = block.starts + 4 * cdr
-    regular = np.ones(len(origins), dtype=bool)
-    if cdr:
-        regular = gather(block.data, block.starts, "<u2")[:, 0] == _LITTLE_ENDIAN_CDR
-    if short_type != "TFMessage":
-        cursor = _Cursor(block._replace(starts=origins), origins, cdr)
-        batch = _columns(cursor, _LAYOUTS[short_type], block.times)
-        return Rows(batch, np.arange(len(batch))), regular & cursor.regular
-    owners, starts, ends = _edges(block, origins, regular, cdr)
-    cursor = _Cursor(Block(block.data, starts, ends, block.times[owners]), origins[owners], cdr)
-    batch = _columns(cursor, _LAYOUTS["TransformStamped"], block.times[owners])
-    regular[owners[~cursor.regular]] = False
-    return Rows(batch, owners), regular
-
-
-def _edges(block: Block, origins: Integers, regular: np.ndarray, cdr: bool) -> Integers:
-    """The message, start and end of each edge. Clears `regular` where they do not add up."""
-    data, length = block.data, _LENGTH.unpack_from
-    to_frame, mask4, mask8 = (8, 3, 7) if cdr else (12, 0, 0)
-    counts = np.where(regular, gather(data, origins, "<u4")[:, 0], 0).astype(np.int64)
-    regular &= (counts * _POSE_BYTES <= block.ends - origins - 4) & (
-        (counts > 0) | (block.ends - origins == 4)
-    )
-    owners = np.repeat(np.arange(len(counts)), counts * regular)
-    firsts = np.diff(owners, prepend=-1) > 0
-    starts = origins[owners] + 4
-    later: list[int] = []
-    several = regular & (counts > 1)
-    for origin, count in zip(origins[several].tolist(), counts[several].tolist(), strict=True):
-        offset, last = origin + 4, len(data) - 4
-        for _ in range(count - 1):
-            offset += to_frame
-            if offset <= last:
-                offset += 4 + length(data, offset)[0]
-                offset += (origin - offset) & mask4
-            if offset <= last:
-                offset += 4 + length(data, offset)[0]
-                offset += ((origin - offset) & mask8) + _POSE_BYTES
-            later.append(offset)
-    starts[~firsts] = later
-    ends = np.where(np.roll(firsts, -1), block.ends[owners], np.roll(starts, -1))
-    return np.array([owners, starts, ends])
+def in_bulk(block: Block, short_type: str, cdr: bool) -> tuple[Batch, Flags]:
+    """A row for each message, and whether that is regular. The other rows are nonsense."""
+    cursor = _Cursor(block, cdr)
+    return _columns(cursor, _LAYOUTS[short_type], block.times), cursor.regular
 
 
 class _Cursor:
     """Walks through all messages of a block at once; `regular` is false where that went wrong."""
 
-    def __init__(self, block: Block, origins: Integers, cdr: bool) -> None:
+    def __init__(self, block: Block, cdr: bool) -> None:
         self._block, self.cdr = block, cdr
-        self._origins, self._offsets = origins, block.starts
-        self.regular = np.ones(len(origins), dtype=bool)
+        self._origins = self._offsets = block.starts + 4 * cdr
+        self.regular = np.full(len(block.starts), not cdr)
+        self.regular |= gather(block.data, block.starts, "<u2")[:, 0] == _LITTLE_ENDIAN_CDR
 
     def numbers(self, dtype: str, count: int, wanted: int | None = None) -> np.ndarray:
         """Pass over `count` numbers, and return the first `wanted` of them."""

@@ -10,13 +10,20 @@ import numpy as np
 
 from rfls_ros.errors import InputError
 from rfls_ros.parameters.values import Sensor
-from rfls_ros.recordings.bags.decoding.bulk import BULK_TYPES, Rows, in_bulk
+from rfls_ros.recordings.bags.decoding.bulk import in_bulk
 from rfls_ros.recordings.bags.decoding.definitions import Definitions
 from rfls_ros.recordings.bags.decoding.deserializer import Deserializer
 from rfls_ros.recordings.bags.storage.base import BLOCK_BYTES, Block, Channel, gather
 from rfls_ros.recordings.bags.storage.compression import ZSTD_MAGIC, unpack
-from rfls_ros.recordings.messages import FieldError, extractor, frame_matcher, short_name
+from rfls_ros.recordings.messages import (
+    POSITION_TYPES,
+    FieldError,
+    extractor,
+    frame_matcher,
+    short_name,
+)
 from rfls_ros.recordings.recording import BATCH_ROWS
+from rfls_ros.recordings.transforms import transforms_in
 from rfls_ros.tracking.measurements import Batch, Measurement, join_batches
 
 ENCODINGS = ("cdr", "ros1")
@@ -30,7 +37,7 @@ def deserializer_of(channel: Channel) -> Deserializer:
     """Raises an `InputError` that says what is wrong with the channel's definition."""
     if channel.encoding not in ENCODINGS:
         raise InputError(f"its encoding is {channel.encoding!r:.40}, not a ROS one")
-    is_fixed = short_name(channel.type) in (*BULK_TYPES, "PoseArray")
+    is_fixed = short_name(channel.type) in (*POSITION_TYPES, "PoseArray", "TFMessage")
     cdr = channel.encoding == "cdr"
     definitions = Definitions(channel.type, "" if is_fixed else channel.definition, ros1=not cdr)
     return Deserializer(definitions, cdr)
@@ -40,7 +47,7 @@ class Decoder:
     """Messages that cannot be decoded are counted as unreadable."""
 
     def __init__(self, channel: Channel, sensor: Sensor) -> None:
-        self._channel, self._cdr = channel, channel.encoding == "cdr"
+        self._channel, self.cdr = channel, channel.encoding == "cdr"
         self._deserialize = deserializer_of(channel)
         blank = self._deserialize.blank
         self._extract = extractor(channel.type, sensor, 0, blank)
@@ -53,71 +60,63 @@ class Decoder:
         self._matches, self._warned = frame_matcher(sensor.child_frame), False
 
     def batches(self, block: Block) -> Iterator[Batch]:
-        return map(self._decode, self._parts(block))
+        return map(self._decode, self.parts(block))
 
     def messages(self, block: Block) -> Iterator[tuple[int, Any]]:
         """Each message's bag time, and the message as nested namespaces, or None."""
-        for part in self._parts(block):
+        for part in self.parts(block):
             yield from zip(
                 part.times.tolist(), map(self._deserialize, part.payloads()), strict=True
             )
 
-    def _parts(self, block: Block) -> Iterator[Block]:
+    def parts(self, block: Block) -> Iterator[Block]:
+        """The same messages, unpacked, and few enough at a time."""
         for part in _slices(block):
-            is_packed = self._cdr and (gather(part.data, part.starts, "S4") == ZSTD_MAGIC).any()
+            is_packed = self.cdr and (gather(part.data, part.starts, "S4") == ZSTD_MAGIC).any()
             yield from _unpacked(part) if is_packed else [part]
 
     def _decode(self, block: Block) -> Batch:
-        if self._short not in BULK_TYPES:
+        if self._short not in POSITION_TYPES:
             try:
-                return self._singly(block).batch
+                return self._singly(block)[0]
             except _MISSHAPEN:
                 topic, kind, *_ = self._channel
                 raise InputError(f"{topic} has an unusual definition of {kind}") from None
-        (batch, owners), regular = in_bulk(block, self._short, self._cdr)
-        kept = regular[owners]
-        if self._short == "TFMessage":
-            batch, owners = self._matching(batch, owners, kept)
-        elif not kept.all():
-            batch, owners = batch[np.flatnonzero(kept)], owners[kept]
+        batch, regular = in_bulk(block, self._short, self.cdr)
         if regular.all():
             return batch
-        others = np.flatnonzero(~regular)
-        single = self._singly(block.take(others))
-        order = np.argsort(np.concatenate([owners, others[single.owners]]), kind="stable")
-        return replace(
-            join_batches([batch, single.batch])[order], unreadable=single.batch.unreadable
-        )
+        kept, others = np.flatnonzero(regular), np.flatnonzero(~regular)
+        single, read = self._singly(block.take(others))
+        order = np.argsort(np.concatenate([kept, others[read]]))
+        return replace(join_batches([batch[kept], single])[order], unreadable=single.unreadable)
 
-    def _matching(self, edges: Batch, owners: np.ndarray, kept: np.ndarray) -> Rows:
-        """The edges to the sensor's frames, as the extractor gives them."""
-        children = edges.keys or []
-        if unwanted := {name for name in set(children) if not self._matches(name)}:
-            kept = kept & ~np.fromiter(map(unwanted.__contains__, children), bool, len(children))
-        if not kept.all():
-            edges, owners = edges[np.flatnonzero(kept)], owners[kept]
-        following = np.searchsorted(owners, owners, "right") - np.arange(len(owners)) - 1
-        frames, keys = _unslashed(edges.frames or []), _unslashed(edges.keys or [])
-        return Rows(replace(edges, frames=frames, keys=keys, following=following), owners)
-
-    def _singly(self, block: Block) -> Rows:
+    def _singly(self, block: Block) -> tuple[Batch, list[int]]:
+        """The rows, and which of the messages could be read."""
         rows: list[Measurement] = []
-        owners: list[int] = []
-        unreadable = len(block.times)
+        read = []
         times = block.times.tolist()
         for index, payload in enumerate(block.payloads()):
-            if (message := self._deserialize(payload)) is None:
+            if (message := self._message(payload)) is None:
                 continue
             try:
                 rows += self._extract(message, times[index])
+                read.append(index)
             except FieldError as error:
                 if not self._warned:
                     self._warned = True
                     warnings.warn(f"on {self._channel.topic}, {error}", stacklevel=2)
-            else:
-                owners += [index] * (len(rows) - len(owners))
-                unreadable -= 1
-        return Rows(replace(_batch_of(rows), unreadable=unreadable), np.array(owners, np.int64))
+        if not all(isinstance(row.frame, str) and isinstance(row.key, str) for row in rows):
+            raise TypeError("a name is no text")
+        return replace(Batch.of(rows), unreadable=len(times) - len(read)), read
+
+    def _message(self, payload: bytes) -> Any:
+        """As the extractor takes it, or None."""
+        if self._short != "TFMessage":
+            return self._deserialize(payload)
+        try:
+            return transforms_in((None, payload, False, not self.cdr), self._matches)
+        except ValueError:
+            return None
 
 
 def _slices(block: Block) -> Iterator[Block]:
@@ -137,14 +136,3 @@ def _unpacked(block: Block) -> Iterator[Block]:
         if size > BLOCK_BYTES or count == len(block.times):
             yield Block.of(block.times[first:count], payloads)
             payloads, size, first = [], 0, count
-
-
-def _unslashed(names: list[str]) -> list[str]:
-    is_slashed = any(name.startswith("/") for name in set(names))
-    return [name.lstrip("/") for name in names] if is_slashed else names
-
-
-def _batch_of(rows: list[Measurement]) -> Batch:
-    if not all(isinstance(row.frame, str) and isinstance(row.key, str) for row in rows):
-        raise TypeError("a name is no text")
-    return Batch.of(rows)

@@ -2,7 +2,6 @@
 
 import heapq
 import time
-from collections import deque
 from collections.abc import Callable, Iterable
 from operator import attrgetter
 from typing import Any
@@ -65,7 +64,7 @@ class Feed:
             self.connect()
         if parameters["transforms.enabled"]:
             self._listener = self._listener or Listener(self._node, pipeline.counters)
-            self._give(self._listener.edges.need(parameters["frame"].lstrip("/")))
+            self._give(self._listener.edges.need(parameters["frame"]))
         elif self._listener:
             self._listener.close()
             self._listener = None
@@ -109,14 +108,14 @@ class Feed:
 
         They go ahead while a measurement waits, which the next one might otherwise time out.
         """
-        waiting: deque[tuple[int, list[Transform]]] = listener.take()
+        waiting = listener.take()
         for _, arrival, rows in messages:
             while waiting and (waiting[0][0] <= arrival or self._pipeline.awaits_transforms):
                 self._give(listener.edges.sift(waiting.popleft()[1]))
             for frame in {row.frame for row in rows}:
-                self._give(listener.edges.need(frame.lstrip("/")))
+                self._give(listener.edges.need(frame))
             self._take(rows)
-        self._give(listener.edges.sift(edge for _, edges in waiting for edge in edges))
+        self._give([edge for _, raw in waiting for edge in listener.edges.sift(raw)])
 
     def _give(self, transforms: list[Transform]) -> None:
         if transforms:

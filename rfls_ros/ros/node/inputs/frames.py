@@ -6,8 +6,9 @@ from typing import Any
 
 from rfls_ros.errors import InputError
 from rfls_ros.parameters.values import Sensor
-from rfls_ros.recordings.cdr import transforms_in
 from rfls_ros.recordings.messages import frame_matcher
+from rfls_ros.recordings.messages.known import known_extractor
+from rfls_ros.recordings.transforms import transforms_in
 from rfls_ros.tracking.measurements import Measurement, Transform
 
 _SURVEY = 1.0  # seconds
@@ -29,7 +30,8 @@ class FrameReader:
         is_own: Callable[[str], bool],
         log: Any,
     ) -> None:
-        self._prefix, self._index, self._is_own, self._log = sensor.prefix, index, is_own, log
+        self._prefix, self._is_own, self._log = sensor.prefix, is_own, log
+        self._rows = known_extractor("TFMessage", sensor, index)
         self._pattern = sensor.child_frame.strip("/ ") or "*"
         self._matches = frame_matcher(self._pattern)
         self._must_choose = not keyed and any(sign in self._pattern for sign in "*?[")
@@ -40,22 +42,16 @@ class FrameReader:
 
     def __call__(self, data: bytes, received: int) -> list[Measurement]:
         try:
-            edges = transforms_in(data)
+            edges = transforms_in((None, data, False, False), self._is_wanted)
         except ValueError as error:
             raise InputError(str(error)) from None
-        for edge in edges:
-            if edge.child not in self._seen and len(self._seen) < _MAX_NAMES:
-                self._seen.add(edge.child)
-                if self._choice and self._is_candidate(edge.child):
-                    self._log.warning(f"tracking only {self._choice!r:.80}: {self.advice()}")
-        edges = [edge for edge in edges if self._is_candidate(edge.child)]
         if self._choice:
             edges = [edge for edge in edges if edge.child == self._choice]
         elif self._must_choose and edges:
             self._survey_ends = self._survey_ends or time.monotonic() + _SURVEY
             self._held += edges
             return []
-        return [self._row(edge, received, left) for left, edge in enumerate(edges[::-1])][::-1]
+        return self._rows(edges, received)
 
     def conclude(self, now: int, *, at_once: bool) -> list[Measurement]:
         """Return what was held back, if it is time and there is only one frame."""
@@ -67,7 +63,7 @@ class FrameReader:
         elif at_once or time.monotonic() > (self._survey_ends or 0):
             held, self._held, self._choice = self._held, [], candidates[0]
             self._log.info(f"tracking the frame {self._choice!r:.80}, which is the only one")
-            return [self._row(edge, now, 0) for edge in held]
+            return [row for edge in held for row in self._rows([edge], now)]
         return []
 
     def advice(self) -> str:
@@ -85,14 +81,10 @@ class FrameReader:
     def _is_candidate(self, child: str) -> bool:
         return self._matches(child) and not self._is_own(child)
 
-    def _row(self, edge: Transform, received: int, following: int) -> Measurement:
-        return Measurement(
-            edge.stamp,
-            edge.translation,
-            received=received,
-            frame=edge.parent,
-            key=edge.child,
-            sensor=self._index,
-            orientation=edge.rotation,
-            following=following,
-        )
+    def _is_wanted(self, child: str) -> bool:
+        """It is shown every frame, and notes the new ones."""
+        if child not in self._seen and len(self._seen) < _MAX_NAMES:
+            self._seen.add(child)
+            if self._choice and self._is_candidate(child):
+                self._log.warning(f"tracking only {self._choice!r:.80}: {self.advice()}")
+        return self._is_candidate(child)

@@ -1,3 +1,5 @@
+from fnmatch import fnmatchcase
+
 import numpy as np
 import pytest
 
@@ -55,9 +57,9 @@ def test_messages_that_cannot_be_decoded_are_counted():
 
 @pytest.mark.parametrize("ros", [1, 2])
 @pytest.mark.parametrize("pattern", ["*", "kk*", "absent"])
-def test_tf_in_bulk_equals_the_extractor(ros, pattern):
+def test_tf_equals_rosbags(ros, pattern):
     store, name = typestore(ros), KNOWN_TYPES["TFMessage"]
-    extract, payloads, expected = extractor(name, sensor(child_frame=pattern), 0), [], []
+    extract, payloads, expected = extractor(KNOWN_TYPES["TransformStamped"], sensor(), 0), [], []
     for row in range(60):
         names = [("/" * (n % 2) + "f" * (row % 9), "k" * ((row + n) % 7)) for n in range(row % 5)]
         names += [("x" * 300, "kkk")] * (row % 13 == 0)
@@ -71,7 +73,10 @@ def test_tf_in_bulk_equals_the_extractor(ros, pattern):
             (store.serialize_cdr if ros == 2 else store.serialize_ros1)(made, name, **options)
         )
         payloads.append(data[:-1] if row % 17 == 3 else data)
-        expected += [] if row % 17 == 3 else map(listed, extract(made, row))
+        own = [e for e in edges if row % 17 != 3 and fnmatchcase(e.child_frame_id, pattern)]
+        for number, edge in enumerate(own, 1):
+            (one,) = map(listed, extract(edge, row))
+            expected.append(one._replace(frame=one.frame.lstrip("/"), following=len(own) - number))
     encoding = "cdr" if ros == 2 else "ros1"
     batch = decode(Block.of(range(60), payloads), "TFMessage", encoding, child_frame=pattern)
     assert [(*row[:9], row.following) for row in batch] == [(*r[:9], r.following) for r in expected]
