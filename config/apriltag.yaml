@@ -14,7 +14,7 @@
       enabled: true
       timeout: 1.0  # seconds out of sight that end a tag's track
     outputs:
-      orientation: measured
+      orientation: smoothed
     # The tracks are in the camera's frame. If the camera moves, add these lines, or its motion is
     # taken for the tags':
     # frame: odom

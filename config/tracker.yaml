@@ -17,6 +17,8 @@
       # How hard the target manoeuvres, σ_m² in m²/s⁴; auto learns it. The process noise density is
       # q = 2 α σ_m².
       maneuver_variance: 5.0
+      # For a smoothed orientation, how hard the target turns, in rad²/s⁴; auto learns it.
+      turn_variance: "auto"
     measurement:
       # Topic of the position measurements.
       topic: "position"
@@ -29,6 +31,8 @@
       # The sensor's bias and slow error in m², added to every published position variance; auto
       # estimates it.
       drift_variance: 0.0
+      # For a smoothed orientation, its noise in rad², where the message gives none; auto learns it.
+      orientation_variance: "auto"
       # Prefer a message's own covariance, where it is usable.
       use_message_covariance: true
       # Seconds added to each stamp.
@@ -105,5 +109,6 @@
       rate: 0.0
       # Seconds after a target's last measurement at which ~/predicted stops.
       max_prediction: 2.0
-      # measured keeps the input's orientation; course points along the velocity.
+      # smoothed estimates the orientation and its rate; measured keeps the input's; course points
+      # along the velocity.
       orientation: "none"

@@ -17,6 +17,8 @@ _FIXED_FRAMES = ("map", "odom", "world", "earth", "enu", "utm")
 def describe(recording: Recording, pipeline: Pipeline, plausibility: Plausibility) -> list[str]:
     """What was read, what became of it and what was learnt. Doubts are given as warnings."""
     lines = recording.notes + _choices(pipeline) + summary(pipeline.counts)
+    if recording.skips_orientations and pipeline.parameters["outputs.orientation"] == "none":
+        lines.append("the input has orientations: -p outputs.orientation:=smoothed gives them too")
     speed = plausibility.speed_doubt(unit_is_assumed=recording.unit_is_assumed)
     for doubt in filter(None, (speed, plausibility.axis_doubt())):
         warnings.warn(doubt, stacklevel=2)

@@ -42,6 +42,9 @@ _SENSOR = (
     Definition("drift_variance", "per axis", 0.0,
                "The sensor's bias and slow error in m², added to every published position "
                "variance; auto estimates it.", (0, MAX_VARIANCE), live=True, word=AUTO),
+    Definition("orientation_variance", "per axis", AUTO,
+               "For a smoothed orientation, its noise in rad², where the message gives none; auto "
+               "learns it.", _VARIANCE, word=AUTO),
     Definition("use_message_covariance", "boolean", True,
                "Prefer a message's own covariance, where it is usable.", live=True),
     Definition("time_offset", "number", 0.0, "Seconds added to each stamp.", (-4e9, 4e9)),
@@ -78,6 +81,9 @@ _ALL = (
     Definition("model.maneuver_variance", "number", 5.0,
                "How hard the target manoeuvres, σ_m² in m²/s⁴; auto learns it. The process noise "
                "density is q = 2 α σ_m².", _VARIANCE, live=True, word=AUTO),
+    Definition("model.turn_variance", "number", AUTO,
+               "For a smoothed orientation, how hard the target turns, in rad²/s⁴; auto learns it.",
+               _VARIANCE, word=AUTO),
     *(replace(field, name=f"measurement.{field.name}") for field in _SENSOR),
     Definition("initial.position_variance", "number", 50.0,
                "Prior variance of the position in m².", _VARIANCE),
@@ -137,8 +143,9 @@ _ALL = (
                "Seconds after a target's last measurement at which ~/predicted stops.",
                (1e-3, 1e6), live=True),
     Definition("outputs.orientation", "text", "none",
-               "measured keeps the input's orientation; course points along the velocity.",
-               choices=("none", "measured", "course")),
+               "smoothed estimates the orientation and its rate; measured keeps the input's; "
+               "course points along the velocity.",
+               choices=("none", "measured", "course", "smoothed")),
 )
 # fmt: on
 

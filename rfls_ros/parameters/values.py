@@ -39,6 +39,7 @@ class Sensor(NamedTuple):
     learns_variance: bool
     drift_variances: tuple[float, ...]  # all 0 where they are learnt
     learns_drift: bool
+    orientation_variances: tuple[float, ...]  # three, or none where they are learnt
     axes: tuple[tuple[int, int], ...]  # for our x, y and z: the source's axis, and its sign
     child_frame: str
     position_field: str
@@ -110,12 +111,18 @@ class Parameters(Mapping[str, Any]):
         variance, drift, score = (given.pop(n) for n in ("variance", "drift_variance", "min_score"))
         given["time_offset"] = round(given["time_offset"] * 1e9)
         given["axes"] = _axes(f"{prefix}.axes", given["axes"])
+        angular = given.pop("orientation_variance")
+        angular = (angular,) * 3 if isinstance(angular, float) else angular
+        if len(angular) == 2:
+            name = f"{prefix}.orientation_variance"
+            raise InputError(f"{name} is {list(angular)}, but must be one number, or three")
         return Sensor(
             prefix,
             variances=self._per_axis(f"{prefix}.variance", if_learnt=1.0),
             learns_variance=variance == AUTO,
             drift_variances=self._per_axis(f"{prefix}.drift_variance"),
             learns_drift=drift == AUTO,
+            orientation_variances=() if angular == AUTO else angular,
             min_score=-math.inf if score == NONE else score,
             **given,
         )

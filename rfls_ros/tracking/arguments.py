@@ -70,6 +70,18 @@ def with_objects(batch: Batch, labels: Iterable[object] | None, sizes: ArrayLike
     return batch
 
 
+def with_orientations(
+    batch: Batch, orientations: ArrayLike | None, covariances: ArrayLike | None
+) -> Batch:
+    """Give each row a quaternion and its covariance."""
+    if orientations is not None:
+        batch.orientations = as_floats("orientations", orientations, (len(batch), 4), finite=False)
+    if covariances is not None:
+        matrices = as_covariances("orientation_covariances", covariances, (len(batch),), 3)
+        batch.orientation_covariances = matrices.reshape(-1, 9)
+    return batch
+
+
 def with_empty_scans(batch: Batch, scan_times: ArrayLike) -> Batch:
     """Add an empty scan at each of these times that has no row."""
     if not len(empty := np.setdiff1d(_as_stamps(scan_times), batch.stamps)):

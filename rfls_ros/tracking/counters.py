@@ -33,7 +33,7 @@ RESTARTS = {
 NOTES = {
     "bad_covariance": "the message's covariance is unusable, so the configured variance is used",
     "zero_stamp": "the stamp is zero, so the receive time is used",
-    "no_orientation": "the measurement has no valid orientation, so the last one holds",
+    "no_orientation": "the measurement has no valid orientation, so those around it stand in",
     "bad_transform": "a transform with a NaN, no unit quaternion, or bad frames is ignored",
     "crowded_stamp": "several positions share one stamp and are averaged: either the times are too "
     "coarse, or these are several targets, which need names or targets.associate",

@@ -27,6 +27,7 @@ from rfls_ros.tracking.kernel.learning.values import (
     plans_of,
 )
 from rfls_ros.tracking.kernel.singer import noise_density, prior_variances
+from rfls_ros.tracking.kernel.turning.turns import Turns, make_turns, turn_settings, with_spin
 from rfls_ros.tracking.measurements import EMPTY, Batch, Measurement
 from rfls_ros.tracking.noise import Noise
 from rfls_ros.tracking.track import State, Track
@@ -45,6 +46,7 @@ class Life:
         drifts = {sensor.drift_variances for sensor in sensors_of(parameters)}
         weighs = len(drifts) > 1 and not isinstance(self.kernel, DenseKernel)
         self.learner = cast(Learner, self.kernel) if weighs or learns(parameters) else None
+        self.turns = make_turns(parameters)  # where the orientation is smoothed
         self.guard = Guard(parameters, counters, strict=strict)
         self.last: Measurement | None = None  # that the kernel took; None between tracks
         self.delay = self.theta = 0.0  # seconds and θ, of the last estimate in full flow
@@ -61,18 +63,21 @@ class Life:
             self.learner.learn(learns_density(parameters), plans_of(parameters))
         elif any(map(any, drifts)):
             self._drift = np.diag(np.kron(np.max(drifts, axis=0), np.eye(self._order)[0]))
+        if self.turns:
+            self.turns.configure(turn_settings(parameters))
         self._tolerance: float | None = None
         self.obey_guard()
 
     def spawn(self, key: str) -> "Life":
         """One like this, which has not begun. It shares the guard."""
         life = copy.copy(self)
-        life.key = key
+        life.key, life.turns = key, self.turns and self.turns.copy()
         life._use(self.kernel.copy())
         return life
 
-    def go_back(self, kernel: Kernel) -> None:
-        """To an earlier copy of the kernel."""
+    def go_back(self, kernel: Kernel, turns: Turns | None) -> None:
+        """To earlier copies of these."""
+        self.turns = turns
         self._use(kernel)
         self.configure(self._parameters)
 
@@ -86,6 +91,8 @@ class Life:
             if stated:  # a fix that says that it is poor makes no better a prior
                 variances[0] = max(variances[0], *noise[:: self._d + 1])
         self.kernel.start(position, prior, variances)
+        if self.turns:
+            self.turns.start()
 
     def watch(self, dt: float, noise: Sequence[float]) -> None:
         """Before a step: show it to the guard."""
@@ -139,7 +146,8 @@ class Life:
         return Track(*columns, self._order, records=records), ran_away
 
     def latest(self) -> State | None:
-        return self.last and self._state(self.last, *self.kernel.latest(), 0.0, self.kernel.weight)
+        state = self.last and self._state(self.last, *self.kernel.latest(), 0.0, self.kernel.weight)
+        return with_spin(state, self.turns.latest(0.0)) if state and self.turns else state
 
     def learnt(self) -> Learnt:
         """Typical values of the `auto` parameters over the last 1,000 samples, if any yet."""

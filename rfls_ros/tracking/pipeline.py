@@ -18,6 +18,7 @@ from rfls_ros.tracking.inputs.stamps import MAX_STAMP, Stamps
 from rfls_ros.tracking.inputs.transforms.buffer import TransformBuffer
 from rfls_ros.tracking.inputs.transforms.transformer import Transformer
 from rfls_ros.tracking.kernel.kernel import make_kernel
+from rfls_ros.tracking.kernel.turning.turns import make_turns
 from rfls_ros.tracking.life import Life
 from rfls_ros.tracking.measurements import EMPTY, Batch, Measurement, Rows, Transform
 from rfls_ros.tracking.outputs.learnt import typical_values
@@ -36,6 +37,7 @@ _Received = TypeVar("_Received", Measurement, Transform)
 def check_engine(parameters: Parameters) -> None:
     """Raise now what making a target would raise later."""
     make_kernel(parameters, parameters["engine"])
+    make_turns(parameters)
     if parameters["targets.associate"]:
         compiled_scene(parameters)
 

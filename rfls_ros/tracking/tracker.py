@@ -18,6 +18,7 @@ from rfls_ros.tracking.arguments import (
     batch_of,
     with_empty_scans,
     with_objects,
+    with_orientations,
 )
 from rfls_ros.tracking.bulk import pieces_of
 from rfls_ros.tracking.measurements import CARTESIAN, EMPTY, GEODETIC, NOWHERE, Batch, Measurement
@@ -71,18 +72,27 @@ class Tracker:
         geodetic: bool = False,
         label: str = "",
         size: ArrayLike | None = None,
+        orientation: ArrayLike | None = None,
+        orientation_covariance: ArrayLike | None = None,
     ) -> list[State]:
         """Take a position stamped in integer nanoseconds; return the states that it completes.
 
         That is none at first, then one, and a whole window at a restart. `key` names the target
         where `targets.enabled` is set, and `sensor` one of `sensors.<name>`. A `geodetic` position
         is latitude, longitude and altitude. `label` and `size` are an object's class and box.
+        An `orientation` is a quaternion x, y, z, w, and is used as `outputs.orientation` says.
         """
         stamp, index = self._stamp_and_sensor(stamp, sensor)
         if covariance is not None:
             covariance = as_covariances("covariance", covariance, (), self._d).ravel().tolist()
         point, kind = self._as_point(position), GEODETIC if geodetic else CARTESIAN
         row = Measurement(stamp, point, covariance, key=str(key), kind=kind, sensor=index)
+        if orientation is not None:
+            turn = as_floats("orientation", orientation, (4,), finite=False)
+            row = row._replace(orientation=turn.tolist())
+        if orientation_covariance is not None:
+            angular = as_covariances("orientation_covariance", orientation_covariance, (), 3)
+            row = row._replace(orientation_covariance=angular.ravel().tolist())
         if size is not None:
             row = row._replace(size=as_floats("size", size, (3,), finite=False).tolist())
         return self._pipeline.take(row if label == "" else row._replace(label=str(label)))
@@ -96,6 +106,8 @@ class Tracker:
         scores: ArrayLike | None = None,
         labels: Iterable[object] | None = None,
         sizes: ArrayLike | None = None,
+        orientations: ArrayLike | None = None,
+        orientation_covariances: ArrayLike | None = None,
         sensor: str | None = None,
     ) -> list[State]:
         """Take one scan's unlabelled positions, or none; needs `targets.associate`.
@@ -109,6 +121,7 @@ class Tracker:
             empty = Measurement(stamp, NOWHERE, kind=EMPTY, sensor=index, following=0)
             return self._pipeline.take(empty)
         batch = with_objects(as_batch(None, positions, covariances, scores, self._d), labels, sizes)
+        with_orientations(batch, orientations, orientation_covariances)
         batch.stamps, batch.sensors = np.full(len(batch), stamp), np.full(len(batch), index)
         batch.following = np.arange(len(batch))[::-1]
         return [state for row in batch for state in self._pipeline.take(row)]
@@ -162,13 +175,17 @@ def smooth(
     parameters: Mapping[str, Any] | None = None,
     *,
     covariances: ArrayLike | None = None,
+    orientations: ArrayLike | None = None,
+    orientation_covariances: ArrayLike | None = None,
 ) -> Track:
     """Smooth N positions (N×2 or N×3) taken at `times` in seconds.
 
     `dimensions` defaults to the number of columns. A faulty row is dropped with a warning and
     counted in `counts`. A tolerance that would oscillate raises `UnstableToleranceError`.
+    With `orientations` (N×4: x, y, z, w), `outputs.orientation` defaults to `smoothed`.
     """
     batch, given = batch_of(times, positions, parameters, covariances)
+    given = _oriented(with_orientations(batch, orientations, orientation_covariances), given)
     return smooth_batch(batch, Parameters(given), warnings.warn)
 
 
@@ -181,6 +198,8 @@ def smooth_scans(
     scores: ArrayLike | None = None,
     labels: Iterable[object] | None = None,
     sizes: ArrayLike | None = None,
+    orientations: ArrayLike | None = None,
+    orientation_covariances: ArrayLike | None = None,
     scan_times: ArrayLike = (),
 ) -> Track:
     """Track unlabelled detections: as `smooth`, but consecutive rows of one time are a scan.
@@ -189,9 +208,14 @@ def smooth_scans(
     an empty scan at each of its times that has no row; the rows must then be in order of time.
     """
     batch, given = batch_of(times, positions, parameters, covariances, scores)
+    given = _oriented(with_orientations(batch, orientations, orientation_covariances), given)
     associated = Parameters(given | {"targets.enabled": True, "targets.associate": True})
     batch = with_empty_scans(with_objects(batch, labels, sizes), scan_times)
     return smooth_batch(batch, associated, warnings.warn)
+
+
+def _oriented(batch: Batch, given: dict[str, Any]) -> dict[str, Any]:
+    return given if batch.orientations is None else {"outputs.orientation": "smoothed"} | given
 
 
 def smooth_batch(batch: Batch, parameters: Parameters, warn: Callable[[str], object]) -> Track:

@@ -26,7 +26,7 @@ class Intake(Filter):
         self._counters, self._frames, self._key_source = counters, frames, key_source
         self._d, self._transforms = parameters["dimensions"], parameters["transforms.enabled"]
         self._in_scans = parameters["targets.associate"]
-        self._needs_orientation = parameters["outputs.orientation"] == "measured"
+        self._needs_orientation = parameters["outputs.orientation"] in ("measured", "smoothed")
         self._watches_keys = not parameters["targets.enabled"]
         self._keys: dict[int, str] = {}  # by sensor, the first that it named
         self.configure(parameters)
@@ -43,6 +43,8 @@ class Intake(Filter):
             return [row._replace(kind=EMPTY)] if self._in_scans else []  # it may end its scan
         if self._needs_orientation and (row.orientation is None or not is_unit(row.orientation)):
             self._counters.report("no_orientation")
+        if row.orientation_covariance and not self._uses_covariance[row.sensor]:
+            row = row._replace(orientation_covariance=None)
         if row.key and self._watches_keys:
             self._note_key(row.key, row.sensor)
         return [row if row.covariance is None else self._with_usable_covariance(row, d)]
@@ -62,6 +64,9 @@ class Intake(Filter):
         if self._needs_orientation:
             has = np.False_ if batch.orientations is None else is_unit(batch.orientations.T)
             self._counters.report("no_orientation", count=int((plain & ~has).sum()))
+        if (angular := batch.orientation_covariances) is not None:
+            used = np.array(self._uses_covariance)[sensors, None]
+            batch = replace(batch, orientation_covariances=np.where(used, angular, np.nan))
         if batch.covariances is not None:
             given = batch.filled("has_covariance") & np.array(self._uses_covariance)[sensors]
             stated = given & is_usable(batch.covariances.reshape(-1, 9).T, self._d)

@@ -29,7 +29,7 @@ class Outlet:
         self.start(parameters)
 
     def start(self, parameters: Parameters) -> None:
-        is_oriented = parameters["outputs.orientation"] != "none"
+        is_oriented = parameters["outputs.orientation"] in ("measured", "course")
         self._smoothed = Orientations(parameters) if is_oriented else None
         self._latest = Orientations(parameters) if is_oriented else None
 

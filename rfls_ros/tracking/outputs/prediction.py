@@ -4,6 +4,7 @@ import numpy as np
 
 from rfls_ros.parameters.values import Parameters
 from rfls_ros.tracking.kernel.singer import discretize
+from rfls_ros.tracking.kernel.turning.turns import with_spin
 from rfls_ros.tracking.life import Life
 from rfls_ros.tracking.track import State
 
@@ -26,4 +27,4 @@ def predicted(state: State, target: Life, stamp: int, parameters: Parameters) ->
     covariance = move @ state.covariance @ move.T + noise
     moved = state._replace(stamp=stamp, mean=move @ state.mean, covariance=covariance)
     vars(moved).update(vars(state))  # its orientation and its record
-    return moved
+    return with_spin(moved, target.turns.latest(dt)) if target.turns else moved

@@ -9,6 +9,7 @@ import numpy as np
 from rfls_ros.parameters.values import Parameters
 from rfls_ros.tracking.counters import Counters
 from rfls_ros.tracking.kernel.kernel import DELIVERED, FAILED, JUMPED
+from rfls_ros.tracking.kernel.turning.turns import attitude_of, attitudes_of, with_spin, with_spins
 from rfls_ros.tracking.life import Life
 from rfls_ros.tracking.measurements import Batch, Measurement, join_batches
 from rfls_ros.tracking.outputs.outlet import Outlet
@@ -87,9 +88,12 @@ class Target(Life):
         seen = dts[:taken], noise[:taken]
         if self.is_guarded and not self.guard.accepts_run(*seen, has_run_away=ran_away):
             self.takes_runs = False
-            self.go_back(before)
+            self.go_back(before, self.turns)
             return 0, None
         self._count_misfit(taken)
+        if self.turns:
+            given = attitudes_of(batch), sensors.astype(float)
+            track = with_spins(track, self.turns.run(dts[:taken], *given, written))
         track = replace(track, records=self._portrait.add_all(batch, records[:written]))
         self.last, self._window = self._timeline.accept_all(batch), deque(records[written:])
         keys = [self.key] * written if self._parameters["targets.enabled"] else None
@@ -121,6 +125,8 @@ class Target(Life):
         status = self.kernel.step(dt, row.position, noise, row.sensor, stated)
         if status not in (JUMPED, FAILED):
             self._count_misfit(last is not None)
+            if self.turns:
+                self.turns.step(dt, attitude_of(row), row.sensor)
             self.last = row
             self._window.append(row)
             if status == DELIVERED:
@@ -145,7 +151,8 @@ class Target(Life):
         mean, V, theta = self.kernel.oldest()
         if watched and self.guard.has_run_away(V.data, self.noise.of(record)[0], weight):
             self.guard.overrule()
-        return self._outlet.state(self._state(self._portrait.on(record), mean, V, theta, weight))
+        state = self._state(self._portrait.on(record), mean, V, theta, weight)
+        return self._outlet.state(with_spin(state, self.turns.deliver()) if self.turns else state)
 
     def _end_track(self) -> list[State]:
         states = []

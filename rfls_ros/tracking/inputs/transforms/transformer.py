@@ -27,6 +27,8 @@ class Transformer(Stage[Measurement, Batch]):
     def configure(self, parameters: Parameters) -> None:
         self._timeout = round(parameters["transforms.timeout"] * 1e9)
         self._configured = [_in_3d(parameters, sensor) for sensor in sensors_of(parameters)]
+        given = (sensor.orientation_variances for sensor in sensors_of(parameters))
+        self._angular = [diagonal(axes) if len(set(axes)) > 1 else None for axes in given]
 
     @property
     def pending(self) -> int:
@@ -87,11 +89,14 @@ class Transformer(Stage[Measurement, Batch]):
         )
         own, turn = row.covariance, row.orientation
         covariance = self._configured[row.sensor] if own is None else own
+        stated = row.orientation_covariance
+        angular = stated if stated and stated[8] > 0 else self._angular[row.sensor]
         return row._replace(
             position=pose.apply(row.position),
             covariance=None if covariance is None else _rotated(covariance, pose.rotation),
             frame=self._frame,
             orientation=None if turn is None else multiply(pose.rotation, turn),
+            orientation_covariance=angular and _rotated(angular, pose.rotation),
             assumed=own is None and covariance is not None,
         )
 

@@ -20,6 +20,16 @@ cdef extern from "rfls_ros/tracking/targets/association/_steps.hpp" namespace "r
     cdef cppclass Portrait:
         pass
 
+    cdef cppclass Attitude:
+        pass
+
+    cdef cppclass Spin:
+        pass
+
+    cdef cppclass Turns:
+        void step(double, Attitude&, int) except +
+        Spin deliver() except +
+
     cdef cppclass TrackKernel:
         double oldest_weight, misfit
         Status step(double, const double*, const double*, int) except +
@@ -86,6 +96,7 @@ cdef extern from * namespace "rfls::association":
         double traits[5]
         int sensor
         bint stated
+        Attitude attitude
 
     cdef cppclass Sweep:
         Count stamp, first
@@ -231,6 +242,9 @@ cdef class Scene:
         cdef const double* stated = readable(page.stated, stop, 0)
         cdef const double* scores = readable(page.scores, stop, 0)
         cdef const double* traits = readable(page.traits, stop, kTraits)
+        cdef const Attitude* attitudes = NULL
+        if page.attitudes is not None:
+            attitudes = <const Attitude*>readable(page.attitudes, stop, sizeof(Attitude) // 8)
         cdef vector[Measured] all_measured
         cdef Measured* measured
         cdef Detection* detection
@@ -242,6 +256,8 @@ cdef class Scene:
             measured.number, measured.sensor, measured.stated = first + i, sensor, stated[row] != 0
             memcpy(measured.noise, noise + row * d * d, 8 * d * d)
             memcpy(measured.traits, traits + row * kTraits, 8 * kTraits)
+            if attitudes:
+                measured.attitude = attitudes[row]
             for a in range(d):
                 detection.position[a] = measured.position[a] = positions[3 * row + a]
                 detection.variance[a] = measured.noise[a * (d + 1)]
@@ -293,9 +309,10 @@ cdef class Follower:
     """
 
     cdef object make_life, life
-    cdef TrackKernel* kernel  # the life's
+    cdef TrackKernel* kernel  # the life's,
+    cdef Turns* turns  # and likewise, or NULL
     cdef deque[Step] log
-    cdef list saved  # (stepped, delivered, begun, a copy of the kernel), the older first
+    cdef list saved  # (stepped, delivered, begun, copies of the kernel and the turns), the older first
     cdef Count id, forgotten, stepped, delivered, given, saved_at
     cdef Portrait past, ahead  # by the steps that were given out; by the first `drawn`
     cdef Count drawn
@@ -315,6 +332,8 @@ cdef class Follower:
     cdef hold_kernel(self):
         capsule = self.life.kernel.capsule()
         self.kernel = <TrackKernel*>PyCapsule_GetPointer(capsule, b"rfls.TrackKernel")
+        if self.life.turns:
+            self.turns = <Turns*>PyCapsule_GetPointer(self.life.turns.capsule(), b"rfls.Turns")
 
     cdef inline Step* at(self, Count index):
         return &self.log[index - self.forgotten]
@@ -364,14 +383,15 @@ cdef class Follower:
         if not self.saved:
             assert not self.forgotten
             return self.begin_anew()
-        self.stepped, self.delivered, self.begun, kernel = self.saved[len(self.saved) - 1]
+        self.stepped, self.delivered, self.begun, kernel, turns = self.saved[len(self.saved) - 1]
         self.saved_at = self.stepped
-        self.life.go_back(kernel.copy())
+        self.life.go_back(kernel.copy(), turns and turns.copy())
         self.hold_kernel()
 
     cdef save(self):
         """Keep two copies, of which the older lies before every step that may be revised."""
-        self.saved.append((self.stepped, self.delivered, self.begun, self.life.kernel.copy()))
+        copies = self.life.kernel.copy(), self.life.turns and self.life.turns.copy()
+        self.saved.append((self.stepped, self.delivered, self.begun) + copies)
         self.saved_at = self.stepped
         if len(self.saved) > 2:
             del self.saved[0]
@@ -402,6 +422,8 @@ cdef class Follower:
         if is_new and step.hit and self.stepped > self.begun:
             scene.tally.misfit += (self.kernel.misfit - misfit) / scene.d
             scene.tally.innovations += 1
+        if self.turns:
+            self.turns.step(dt, measured.attitude, measured.sensor)
         self.stepped += 1
         if status == kDelivered:
             self.deliver(scene.n)
@@ -426,7 +448,9 @@ cdef class Follower:
 
     cdef deliver(self, int n):
         cdef Step* step = self.at(self.delivered)
-        step.estimate.resize(n + n * n)
+        step.estimate.resize(n + n * n + (sizeof(Spin) // 8 if self.turns else 0))
+        if self.turns:
+            (<Spin*>&step.estimate[n + n * n])[0] = self.turns.deliver()
         step.theta = self.kernel.oldest(step.estimate.data(), step.estimate.data() + n)
         step.weight = self.kernel.oldest_weight
         self.delivered += 1

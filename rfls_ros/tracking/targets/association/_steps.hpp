@@ -2,7 +2,7 @@
 #pragma once
 
 #include "_matcher.hpp"
-#include "rfls_ros/tracking/kernel/_kernel.hpp"
+#include "rfls_ros/tracking/kernel/turning/_turns.hpp"
 #include "rfls_ros/tracking/targets/_portrait.hpp"
 
 namespace rfls::association {
@@ -13,6 +13,7 @@ struct Measured {
   double position[3]{}, noise[9]{}, traits[kTraits]{};
   int sensor = 0;
   bool stated = false;
+  Attitude attitude{{{}, 0}, {}};  // a quaternion of zeros is none
 };
 
 struct Sweep {
@@ -28,7 +29,7 @@ struct Step {
   int sensor = 0;  // the scan's
   Measured measured;
   double weight = 0, theta = 0;
-  std::vector<double> estimate;  // the mean and the covariance, once the kernel has given them
+  std::vector<double> estimate;  // the mean, the covariance and any `Spin`, once they are delivered
 };
 
 inline void show(Portrait& portrait, const Step& step) {

@@ -13,6 +13,7 @@ from rfls_ros.tracking.counters import Counters
 from rfls_ros.tracking.kernel.kernel import NEEDS_COMPILED
 from rfls_ros.tracking.kernel.learning.values import learns_density
 from rfls_ros.tracking.kernel.singer import noise_density
+from rfls_ros.tracking.kernel.turning.turns import SPIN, with_spins
 from rfls_ros.tracking.life import Life
 from rfls_ros.tracking.measurements import Measurement, Rows
 from rfls_ros.tracking.outputs.outlet import Outlet
@@ -42,8 +43,9 @@ class Associator(Stage[State, Track]):
         self._order, self._d = parameters["model.order"], parameters["dimensions"]
         self._lag, self._ledger = parameters["lag"], Ledger()
         n = self._order * self._d
-        shapes = {"mean": (n,), "V": (n, n), "theta": (), "weight": ()}  # see `give` in _steps.hpp
-        shapes["traits"] = (TRAITS,)
+        spin = SPIN * (parameters["outputs.orientation"] == "smoothed")
+        shapes = {"mean": (n,), "V": (n, n), "spin": (spin,), "theta": (), "weight": ()}
+        shapes["traits"] = (TRAITS,)  # see `give` in _steps.hpp
         self._estimate = np.dtype([(name, float, shape) for name, shape in shapes.items()])
         self._pace = Pace(parameters, counters)
         self._timeline = Timeline(counters, self._d, self._pace)
@@ -186,6 +188,8 @@ class Associator(Stage[State, Track]):
         self._ledger.forget_before(self._scene.oldest_number())
         columns = (estimates[name].copy() for name in ("mean", "V", "theta", "weight"))
         track, ran_away = model.estimates(records, *columns)
+        if model.turns:
+            track = with_spins(track, estimates["spin"].copy())
         if ran_away:
             model.guard.overrule()
         track = self._outlet.track(track, list(map(str, ids.tolist())))

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rfls_ros.estimation.arrays import Floats, Integers
+from rfls_ros.tracking.kernel.turning.turns import attitudes_of
 from rfls_ros.tracking.measurements import EMPTY, NOWHERE, Batch, Measurement, Span, join_batches
 from rfls_ros.tracking.noise import Noise
 from rfls_ros.tracking.targets.portraits import Classes
@@ -24,6 +25,7 @@ class Page(NamedTuple):
     stated: Floats
     scores: Floats
     traits: Floats
+    attitudes: Floats | None = None
 
 
 class Ledger:
@@ -44,6 +46,7 @@ class Ledger:
                 batch.filled("scores"),
             )
             columns += (self._classes.traits_of(batch),)
+            columns += () if batch.orientations is None else (attitudes_of(batch),)
             numbers = (np.ascontiguousarray(column, float) for column in columns)
             self._pages.append(Page(batch, self._count, *numbers))
             self._count += len(batch)
