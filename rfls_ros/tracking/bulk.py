@@ -8,7 +8,7 @@ from rfls_ros.tracking.measurements import Batch, Transform
 from rfls_ros.tracking.pipeline import Pipeline
 from rfls_ros.tracking.track import State, Track
 
-_CHUNK = 1 << 15  # rows at a time, which keeps the work in the cache
+_CHUNK = 1 << 16  # rows at a time, which keeps the work in the cache
 
 
 def take_batch(pipeline: Pipeline, batch: Batch) -> Track:

@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
-from itertools import chain, repeat
+from functools import reduce
+from itertools import repeat
 from math import nan
+from operator import attrgetter, iadd, itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -88,14 +90,16 @@ class Batch:
 
     def __getitem__(self, rows: slice | Integers) -> "Batch":
         """Without `unreadable` and `transforms`."""
-        return Batch(*[rows_of(getattr(self, name), rows) for name in _COLUMNS])
+        columns: list[Any] = [None if c is None else rows_of(c, rows) for c in _columns_of(self)]
+        return Batch(*columns)
 
     def __iter__(self) -> Iterator[Measurement]:
-        columns: dict[str, Any] = {}
-        for name, default in _DEFAULTS.items():
-            if isinstance(column := getattr(self, name), np.ndarray):
+        columns: dict[str, Any] = dict(_REPEATED)
+        for name, column in zip(_DEFAULTS, _columns_of(self), strict=False):
+            if isinstance(column, np.ndarray):
                 column = (column.reshape(-1, 9) if name == "covariances" else column).tolist()
-            columns[name] = repeat(default) if column is None else column
+            if column is not None:
+                columns[name] = column
         if self.has_covariance is not None:
             pairs = zip(columns["covariances"], self.has_covariance.tolist(), strict=False)
             columns["covariances"] = [covariance if has else None for covariance, has in pairs]
@@ -129,7 +133,9 @@ _DEFAULTS = {
     column.name: Measurement._field_defaults.get(field)
     for column, field in zip(fields(Batch), Measurement._fields[:-1], strict=False)
 }
+_REPEATED = {name: repeat(default) for name, default in _DEFAULTS.items()}
 _COLUMNS = [*_DEFAULTS, "has_covariance"]
+_columns_of = attrgetter(*_COLUMNS)
 
 Rows = Measurement | Batch
 
@@ -175,8 +181,8 @@ def size_of(row: Measurement) -> int:
 def join_batches(batches: Sequence[Batch]) -> Batch:
     """Put batches end to end. A column that only some have is filled in for the others."""
     parts, joined = [batch for batch in batches if len(batch)], Batch.of([])
-    for name in _COLUMNS:
-        if present := [column for part in parts if (column := getattr(part, name)) is not None]:
+    for name, *columns in zip(_COLUMNS, *map(_columns_of, parts), strict=True):
+        if present := [column for column in columns if column is not None]:
             setattr(joined, name, end_to_end([part.filled(name, present[0]) for part in parts]))
     if joined.covariances is not None and any(part.covariances is None for part in parts):
         joined.has_covariance = end_to_end([part.filled("has_covariance") for part in parts])
@@ -186,17 +192,19 @@ def join_batches(batches: Sequence[Batch]) -> Batch:
 
 
 def rows_of(column: Any, rows: slice | Integers) -> Any:
-    """Of an array, a list or a batch; None stays so."""
-    if isinstance(column, list) and not isinstance(rows, slice):
-        return list(map(column.__getitem__, rows.tolist()))
-    return None if column is None else column[rows]
+    """Of an array, a list or a batch."""
+    if isinstance(rows, slice) or not isinstance(column, list):
+        return column[rows]
+    if len(rows) < 2 or column.count(column[0]) == len(column):  # as frames mostly are
+        return [column[row] for row in rows[:1].tolist()] * len(rows)
+    return list(itemgetter(*rows.tolist())(column))
 
 
 def end_to_end(columns: Sequence[Any]) -> Any:
     """Of arrays, lists or batches."""
     if isinstance(columns[0], Batch):
         return join_batches(columns)
-    return list(chain(*columns)) if isinstance(columns[0], list) else np.concatenate(columns)
+    return reduce(iadd, columns, []) if isinstance(columns[0], list) else np.concatenate(columns)
 
 
 def numbered(names: list[str]) -> Integers:

@@ -56,8 +56,10 @@ class BulkRoster(Roster):
     def _feed_each(self, own: dict[str, Integers], batch: Batch, clocks: Integers) -> Track:
         """Target by target; then put the estimates in the order that row by row would give."""
         pieces, causes = [], [np.empty(0, np.int64)]
+        ordered, stop = batch[np.concatenate(list(own.values()))], 0
         for key, rows in own.items():
-            for after, piece in self._feed(key, batch[rows], clocks[rows]):
+            start, stop = stop, stop + len(rows)
+            for after, piece in self._feed(key, ordered[start:stop], clocks[rows]):
                 pieces.append(piece)
                 causes.append(np.atleast_1d(rows[after]))
         self._pass_time(clocks)
