@@ -6,7 +6,7 @@ from typing import Any
 from rclpy.type_support import check_for_type_support
 
 from rfls_ros.errors import InputError
-from rfls_ros.recordings.messages import KNOWN_TYPES
+from rfls_ros.recordings.messages.known import KNOWN_TYPES
 
 MAX_HEADER_STAMP = 2**31 * 10**9  # a header's seconds are 32 bits
 

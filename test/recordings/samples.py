@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from rfls_ros.parameters.values import Parameters, sensors_of
-from rfls_ros.recordings.messages import POSITION_TYPES
+from rfls_ros.recordings.messages.known import POSITION_TYPES
 from rfls_ros.recordings.reader import open_recording
 from rfls_ros.tracking.measurements import join_batches
 from rfls_ros.tracking.track import Track

@@ -10,7 +10,7 @@ pytest.importorskip("tf2_msgs")
 
 from rclpy.serialization import serialize_message
 
-from rfls_ros.recordings.messages import frame_matcher
+from rfls_ros.recordings.messages.known import frame_matcher
 from rfls_ros.recordings.transforms import Edges, transforms_in
 from rfls_ros.tracking.measurements import Transform
 from test.ros.harness import tf_message

@@ -17,8 +17,7 @@ from rfls_ros.recordings.bags.files import METADATA, bag_parts, belonging, open_
 from rfls_ros.recordings.bags.storage.base import Block, Channel, Storage
 from rfls_ros.recordings.bags.streams import merged, regrouped, with_transforms
 from rfls_ros.recordings.bags.topics import TF, Topics, choose_frame
-from rfls_ros.recordings.messages import KNOWN_TYPES, short_name
-from rfls_ros.recordings.messages.known import full_name
+from rfls_ros.recordings.messages.known import KNOWN_TYPES, full_name, short_name
 from rfls_ros.recordings.recording import ChoiceError
 from rfls_ros.recordings.transforms import Edges, RawEdges, transforms_in
 from rfls_ros.tracking.measurements import Batch, Transform, join_batches

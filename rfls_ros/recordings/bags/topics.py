@@ -9,14 +9,13 @@ from rfls_ros.parameters.definitions import DEFINITIONS
 from rfls_ros.parameters.values import Parameters, Sensor
 from rfls_ros.recordings.bags.decoding.decoder import ENCODINGS, Decoder, deserializer_of
 from rfls_ros.recordings.bags.storage.base import Channel, Storage
-from rfls_ros.recordings.messages import (
+from rfls_ros.recordings.messages.fields import position_advice, position_fields
+from rfls_ros.recordings.messages.known import (
     KNOWN_TYPES,
     POSITION_TYPES,
     frame_matcher,
-    position_fields,
     short_name,
 )
-from rfls_ros.recordings.messages.fields import position_advice
 from rfls_ros.recordings.recording import ChoiceError, TopicError, choose_topics
 from rfls_ros.tracking.measurements import Transform
 

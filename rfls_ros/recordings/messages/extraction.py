@@ -1,6 +1,7 @@
 """The choice of how a sensor's messages are read."""
 
 from collections.abc import Callable
+from functools import partial
 from itertools import starmap
 from math import inf, isnan, nan, prod
 from numbers import Real
@@ -18,7 +19,14 @@ from rfls_ros.recordings.messages.fields import (
     names_of,
     position_advice,
 )
-from rfls_ros.recordings.messages.known import Extractor, known_extractor, short_name
+from rfls_ros.recordings.messages.known import (
+    POSITION_TYPES,
+    Detections,
+    Extractor,
+    listed_rows,
+    poses_in,
+    short_name,
+)
 from rfls_ros.recordings.messages.stamps import StampReader, is_time
 from rfls_ros.tracking.measurements import EMPTY, Measurement
 
@@ -31,24 +39,29 @@ def extractor(type_name: str, sensor: Sensor, index: int, example: Any = None) -
 
     Field paths are checked at once on `example`, any message of the type; otherwise on the first
     message. The function, too, raises `FieldError` for a message that the paths do not fit.
+    That of TF takes the edges that `transforms_in` has picked from a message.
     """
     short, parameter = short_name(type_name), f"{sensor.prefix}.position_field"
     is_labelled = bool(sensor.paths.keys() - {"position_field"})
     extract: Extractor
-    if sensor.position_field or (is_labelled and not short):
+    if sensor.position_field or short in POSITION_TYPES or (is_labelled and not short):
         extract = positions = Positions(parameter, sensor.position_field or ITSELF, index)
         if example is not None:
             positions.plan(example)
     elif not short:
         advice = f"set {parameter}" if example is None else position_advice(example, parameter)
         raise FieldError(f"{type_name} is not a known position type: {advice}")
-    elif short == "TFMessage" and (is_labelled or not sensor.child_frame.strip("/ ")):
+    elif short == "PoseArray":
+        extract = partial(poses_in, index)
+    elif short == "Detection3DArray":
+        extract = Detections(index, sensor.sides)
+    elif is_labelled or not sensor.child_frame.strip("/ "):
         raise FieldError(
             f"{type_name} is read by frame: set {sensor.prefix}.child_frame to the frame to track, "
             "or to a pattern such as tag*" + ", and no key_field or other path" * is_labelled
         )
     else:
-        extract = known_extractor(short, sensor, index)
+        extract = partial(listed_rows, index)
     return _Labelled(extract, sensor, example) if is_labelled else extract
 
 

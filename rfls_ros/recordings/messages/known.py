@@ -1,23 +1,19 @@
 """The message types that are read with no field paths. Nothing here judges a measurement."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from fnmatch import fnmatchcase
 from functools import lru_cache
 from math import nan
 from operator import attrgetter, itemgetter
 from typing import Any
 
-from rfls_ros.parameters.values import Sensor
 from rfls_ros.recordings.messages.odometry import ORIENTATION_BLOCK, POSITION_BLOCK
 from rfls_ros.recordings.messages.stamps import stamp_of
 from rfls_ros.tracking.measurements import (
     CARTESIAN,
     EMPTY,
-    GEODETIC,
-    NO_FIX,
     NOWHERE,
     Measurement,
-    Transform,
 )
 
 POSITION_TYPES = {  # one position in each message
@@ -59,13 +55,6 @@ def short_name(type_name: str) -> str:
     return _SHORT_TYPES.get(full_name(type_name), "")
 
 
-def known_extractor(short_type: str, sensor: Sensor, index: int) -> Extractor:
-    """That of TF takes the edges that `transforms_in` has picked from a message."""
-    if short_type == "Detection3DArray":
-        return _Detections(index, sensor.sides)
-    return _EXTRACTORS[short_type](index)
-
-
 def frame_matcher(pattern: str) -> Callable[[str], bool]:
     """Tells whether a frame is `pattern`, or matches it as a file name would."""
     pattern = pattern.strip().lstrip("/")
@@ -86,83 +75,22 @@ def empty_list(stamp: int, received: int, frame: str, sensor: int) -> list[Measu
     return [Measurement(stamp, NOWHERE, None, received, frame, "", EMPTY, sensor, following=0)]
 
 
-def _stamped(
-    point: str, quaternion: str = "", *, covariance: bool = False, keyed: bool = False
-) -> Callable[[int], Extractor]:
-    point_of, quaternion_of = attrgetter(point), attrgetter(quaternion)
-
-    def for_sensor(sensor: int) -> Extractor:
-        def extract(message: Any, received: int) -> list[Measurement]:
-            header, stated = message.header, covariance and message.pose.covariance.tolist()
-            return [
-                Measurement(
-                    stamp_of(header.stamp),
-                    xyz(point_of(message)),
-                    position_block(stated) if stated else None,
-                    received,
-                    header.frame_id,
-                    message.child_frame_id if keyed else "",
-                    CARTESIAN,
-                    sensor,
-                    xyzw(quaternion_of(message)) if quaternion else None,
-                    orientation_covariance=orientation_block(stated) if stated else None,
-                )
-            ]
-
-        return extract
-
-    return for_sensor
+def poses_in(sensor: int, message: Any, now: int) -> list[Measurement]:
+    """A PoseArray's. The path `poses[]` gives the same, in five times as long."""
+    stamp, frame = stamp_of(message.header.stamp), message.header.frame_id
+    items = [(stamp, frame, "", xyz(p.position), xyzw(p.orientation)) for p in message.poses]
+    return listed_rows(sensor, items, now) or empty_list(stamp, now, frame, sensor)
 
 
-def _fix(sensor: int) -> Extractor:
-    def extract(message: Any, received: int) -> list[Measurement]:
-        stamp, frame = stamp_of(message.header.stamp), message.header.frame_id
-        position = message.latitude, message.longitude, message.altitude
-        covariance = message.position_covariance.tolist()
-        kind = NO_FIX if message.status.status < 0 else GEODETIC
-        return [Measurement(stamp, position, covariance, received, frame, "", kind, sensor)]
-
-    return extract
+def listed_rows(sensor: int, items: Sequence[Sequence[Any]], now: int) -> list[Measurement]:
+    """Of one message's items, which begin as a `Transform` does."""
+    return [
+        Measurement(stamp, point, None, now, frame, key, CARTESIAN, sensor, turn, nan, following)
+        for following, (stamp, frame, key, point, turn, *_) in enumerate(reversed(items))
+    ][::-1]
 
 
-def _point(sensor: int) -> Extractor:
-    return lambda point, now: [Measurement(now, xyz(point), None, now, sensor=sensor)]
-
-
-def _pose(sensor: int) -> Extractor:
-    return lambda pose, now: [_row(now, pose.position, pose.orientation, now, "", "", sensor, -1)]
-
-
-def _poses(sensor: int) -> Extractor:
-    def extract(message: Any, received: int) -> list[Measurement]:
-        stamp, frame = stamp_of(message.header.stamp), message.header.frame_id
-        return [
-            _row(stamp, pose.position, pose.orientation, received, frame, "", sensor, following)
-            for following, pose in enumerate(reversed(message.poses))
-        ][::-1] or empty_list(stamp, received, frame, sensor)
-
-    return extract
-
-
-def _frames(sensor: int) -> Extractor:
-    def extract(edges: list[Transform], now: int) -> list[Measurement]:
-        return [
-            Measurement(stamp, point, None, now, parent, key, CARTESIAN, sensor, turn, nan, left)
-            for left, (stamp, parent, key, point, turn, _, _) in enumerate(reversed(edges))
-        ][::-1]
-
-    return extract
-
-
-def _row(
-    stamp: int, point: Any, turn: Any, now: int, frame: str, key: str, sensor: int, following: int
-) -> Measurement:
-    return Measurement(
-        stamp, xyz(point), None, now, frame, key, CARTESIAN, sensor, xyzw(turn), nan, following
-    )
-
-
-class _Detections:
+class Detections:
     """The position is the first result's, or the box's centre where that is left at zero.
 
     Gazebo fills only the box. depthai fills the result, and gives the box in pixels; its result
@@ -226,21 +154,3 @@ def _likeliest(results: Any) -> tuple[str, float, float]:
     first, best = hypotheses[0], max(hypotheses, key=attrgetter("score"))
     label = best.class_id if hasattr(best, "class_id") else getattr(best, "id", "")
     return str(label), first.score, nan if best is first else best.score
-
-
-_EXTRACTORS: dict[str, Callable[[int], Extractor]] = {
-    "PointStamped": _stamped("point"),
-    "PoseStamped": _stamped("pose.position", "pose.orientation"),
-    "PoseWithCovarianceStamped": _stamped(
-        "pose.pose.position", "pose.pose.orientation", covariance=True
-    ),
-    "TransformStamped": _stamped("transform.translation", "transform.rotation", keyed=True),
-    "Odometry": _stamped(
-        "pose.pose.position", "pose.pose.orientation", covariance=True, keyed=True
-    ),
-    "NavSatFix": _fix,
-    "Pose": _pose,
-    "Point": _point,
-    "PoseArray": _poses,
-    "TFMessage": _frames,
-}

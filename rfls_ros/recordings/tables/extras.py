@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from rfls_ros.recordings.messages import ORIENTATION_BLOCK, POSITION_BLOCK
+from rfls_ros.recordings.messages.odometry import ORIENTATION_BLOCK, POSITION_BLOCK
 from rfls_ros.recordings.tables.columns import Header, roots_of
 from rfls_ros.recordings.tables.uncertainty import Entry, find_deviations
 

@@ -3,7 +3,7 @@
 from contextlib import suppress
 
 from rfls_ros.errors import InputError
-from rfls_ros.recordings.messages import KNOWN_TYPES
+from rfls_ros.recordings.messages.known import KNOWN_TYPES
 from rfls_ros.ros.messages import message_class
 
 

@@ -9,7 +9,11 @@ from typing import Any
 import numpy as np
 from std_msgs.msg import Header
 
-from rfls_ros.recordings.messages import ORIENTATION_BLOCK, POSITION_BLOCK, UNKNOWN_VARIANCE
+from rfls_ros.recordings.messages.odometry import (
+    ORIENTATION_BLOCK,
+    POSITION_BLOCK,
+    UNKNOWN_VARIANCE,
+)
 from rfls_ros.ros.messages import message_class, set_header, set_vector
 from rfls_ros.tracking.measurements import NO_FIX, Measurement
 

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 from rfls_ros.errors import InputError
 from rfls_ros.parameters.values import Parameters, sensors_of
 from rfls_ros.recordings.bags.reader import BagRecording
-from rfls_ros.recordings.messages import FieldError, extractor
+from rfls_ros.recordings.messages.extraction import extractor
+from rfls_ros.recordings.messages.fields import FieldError
 from rfls_ros.recordings.recording import Recording
 from rfls_ros.ros.messages import MAX_HEADER_STAMP, message_class
 from rfls_ros.ros.playback.filling import copy_fields, fill_list, fill_measurement

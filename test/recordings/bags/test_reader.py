@@ -12,7 +12,8 @@ from rfls_ros.cli.main import main
 from rfls_ros.errors import InputError
 from rfls_ros.parameters.values import Parameters
 from rfls_ros.recordings.bags.storage import sorter
-from rfls_ros.recordings.messages import POSITION_TYPES, extractor
+from rfls_ros.recordings.messages.extraction import extractor
+from rfls_ros.recordings.messages.known import POSITION_TYPES
 from rfls_ros.recordings.reader import TopicError, open_recording, read_all
 from rfls_ros.tracking.measurements import join_batches
 from test.recordings.samples import (

@@ -2,7 +2,8 @@ from types import SimpleNamespace as Fields
 
 import pytest
 
-from rfls_ros.recordings.messages import FieldError, extractor, position_fields
+from rfls_ros.recordings.messages.extraction import extractor
+from rfls_ros.recordings.messages.fields import FieldError, position_fields
 from rfls_ros.recordings.messages.stamps import BAD_STAMP, StampReader
 from test.recordings.samples import START, sensor
 

@@ -3,13 +3,9 @@ from types import SimpleNamespace as Fields
 import numpy as np
 import pytest
 
-from rfls_ros.recordings.messages import (
-    KNOWN_TYPES,
-    POSITION_TYPES,
-    FieldError,
-    extractor,
-    frame_matcher,
-)
+from rfls_ros.recordings.messages.extraction import extractor
+from rfls_ros.recordings.messages.fields import FieldError
+from rfls_ros.recordings.messages.known import KNOWN_TYPES, POSITION_TYPES, frame_matcher
 from rfls_ros.recordings.messages.stamps import BAD_STAMP, stamp_of, stamps_of
 from rfls_ros.recordings.transforms import transforms_in
 from rfls_ros.tracking.measurements import CARTESIAN, EMPTY, GEODETIC, NO_FIX

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from rfls_ros.recordings.messages import odometry_covariances, odometry_parts
+from rfls_ros.recordings.messages.odometry import odometry_covariances, odometry_parts
 
 
 @pytest.mark.parametrize(("order", "dimensions"), [(2, 2), (2, 3), (3, 2), (3, 3)])

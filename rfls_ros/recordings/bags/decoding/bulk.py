@@ -10,7 +10,7 @@ import numpy as np
 
 from rfls_ros.estimation.arrays import Flags, Integers
 from rfls_ros.recordings.bags.storage.base import Block, gather
-from rfls_ros.recordings.messages import ORIENTATION_BLOCK, POSITION_BLOCK
+from rfls_ros.recordings.messages.odometry import ORIENTATION_BLOCK, POSITION_BLOCK
 from rfls_ros.recordings.messages.stamps import stamps_of
 from rfls_ros.tracking.measurements import GEODETIC, NO_FIX, Batch
 

@@ -15,13 +15,9 @@ from rfls_ros.recordings.bags.decoding.definitions import Definitions
 from rfls_ros.recordings.bags.decoding.deserializer import Deserializer
 from rfls_ros.recordings.bags.storage.base import BLOCK_BYTES, Block, Channel, gather
 from rfls_ros.recordings.bags.storage.compression import ZSTD_MAGIC, unpack
-from rfls_ros.recordings.messages import (
-    POSITION_TYPES,
-    FieldError,
-    extractor,
-    frame_matcher,
-    short_name,
-)
+from rfls_ros.recordings.messages.extraction import extractor
+from rfls_ros.recordings.messages.fields import FieldError
+from rfls_ros.recordings.messages.known import POSITION_TYPES, frame_matcher, short_name
 from rfls_ros.recordings.recording import BATCH_ROWS
 from rfls_ros.recordings.transforms import transforms_in
 from rfls_ros.tracking.measurements import Batch, Measurement, join_batches

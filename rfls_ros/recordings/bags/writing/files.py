@@ -15,7 +15,7 @@ from rfls_ros.errors import InputError
 from rfls_ros.recordings.bags.decoding.definitions import standard_text
 from rfls_ros.recordings.bags.files import METADATA
 from rfls_ros.recordings.bags.storage.mcap import MAGIC
-from rfls_ros.recordings.messages import KNOWN_TYPES
+from rfls_ros.recordings.messages.known import KNOWN_TYPES
 
 Message = tuple[int, int, bytes]  # the topic's number, the bag time, and the CDR
 

@@ -6,8 +6,7 @@ from typing import Any
 
 from rfls_ros.errors import InputError
 from rfls_ros.parameters.values import Sensor
-from rfls_ros.recordings.messages import frame_matcher
-from rfls_ros.recordings.messages.known import known_extractor
+from rfls_ros.recordings.messages.known import frame_matcher, listed_rows
 from rfls_ros.recordings.transforms import transforms_in
 from rfls_ros.tracking.measurements import Measurement, Transform
 
@@ -30,8 +29,7 @@ class FrameReader:
         is_own: Callable[[str], bool],
         log: Any,
     ) -> None:
-        self._prefix, self._is_own, self._log = sensor.prefix, is_own, log
-        self._rows = known_extractor("TFMessage", sensor, index)
+        self._prefix, self._index, self._is_own, self._log = sensor.prefix, index, is_own, log
         self._pattern = sensor.child_frame.strip("/ ") or "*"
         self._matches = frame_matcher(self._pattern)
         self._must_choose = not keyed and any(sign in self._pattern for sign in "*?[")
@@ -51,7 +49,7 @@ class FrameReader:
             self._survey_ends = self._survey_ends or time.monotonic() + _SURVEY
             self._held += edges
             return []
-        return self._rows(edges, received)
+        return listed_rows(self._index, edges, received)
 
     def conclude(self, now: int, *, at_once: bool) -> list[Measurement]:
         """Return what was held back, if it is time and there is only one frame."""
@@ -63,7 +61,7 @@ class FrameReader:
         elif at_once or time.monotonic() > (self._survey_ends or 0):
             held, self._held, self._choice = self._held, [], candidates[0]
             self._log.info(f"tracking the frame {self._choice!r:.80}, which is the only one")
-            return [row for edge in held for row in self._rows([edge], now)]
+            return [row for edge in held for row in listed_rows(self._index, [edge], now)]
         return []
 
     def advice(self) -> str:

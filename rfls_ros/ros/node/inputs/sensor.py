@@ -9,7 +9,8 @@ from rclpy.qos import ReliabilityPolicy
 
 from rfls_ros.errors import InputError
 from rfls_ros.parameters.values import sensors_of
-from rfls_ros.recordings.messages import KNOWN_TYPES, Extractor, extractor, short_name
+from rfls_ros.recordings.messages.extraction import extractor
+from rfls_ros.recordings.messages.known import KNOWN_TYPES, Extractor, short_name
 from rfls_ros.ros.messages import message_class
 from rfls_ros.ros.node.inputs.frames import FrameReader
 from rfls_ros.ros.node.inputs.inbox import Inbox, LeanNode, keep_all

@@ -15,7 +15,7 @@ from rfls_ros.recordings.cdr import (
     text,
     words,
 )
-from rfls_ros.recordings.messages import odometry_covariances
+from rfls_ros.recordings.messages.odometry import odometry_covariances
 from rfls_ros.tracking.track import State
 
 _IDENTITY = (0.0, 0.0, 0.0, 1.0)

@@ -5,7 +5,8 @@ import pytest
 
 from rfls_ros.recordings.bags.decoding.decoder import Decoder
 from rfls_ros.recordings.bags.storage.base import Block, Channel
-from rfls_ros.recordings.messages import KNOWN_TYPES, POSITION_TYPES, extractor
+from rfls_ros.recordings.messages.extraction import extractor
+from rfls_ros.recordings.messages.known import KNOWN_TYPES, POSITION_TYPES
 from rfls_ros.tracking.measurements import join_batches
 from test.recordings.samples import START, listed, message, sensor, serialized, typestore
 
