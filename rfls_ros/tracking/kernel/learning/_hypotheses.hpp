@@ -26,6 +26,7 @@ constexpr double kUpNext = 0.02;   // or one further
 constexpr double kHold = 0.87;     // of staying in a higher gear,
 constexpr double kHoldWild = 0.5;  // or in the wild one: a bounce takes a sample or two
 constexpr double kJump = 1e-4;     // of a jump, the explanation of last resort
+constexpr double kJumpBunched = 0.05;  // but for bunched stamps, where motion takes no time
 
 // Sizes, as Student's t. Under one degree of freedom, each decade is nearly as likely as the next.
 constexpr double kWildTail = 0.54, kJumpTail = 0.22, kStrayTail = 0.68;
@@ -142,6 +143,7 @@ class Hypotheses {
       else if (slot == kWild || reading.jump) surprise_.sudden += chance;
       else if (slot == kWild - 1) surprise_.sudden += chance * kBrisk;
     }
+    surprise_.weight = round.readings[best_].weight;
     return round.readings;
   }
 
@@ -213,11 +215,11 @@ class Hypotheses {
 
     // The sensor is right, and the target is in any gear.
     const double prior = parent.chance * (1 - lasts);
+    const bool is_bunched = e.dt <= kBunched * e.interval;
     const std::array<double, kGears> shifts = shifting(gear, hold, e.odds.agility, round.bolder);
     for (int to = 0; to < kGears; ++to) {
       double more = round.gears[to] * round.reach;
-      // Between bunched stamps, a wild target would need an absurd speed.
-      if (to == kWild && e.dt > kBunched * e.interval) {
+      if (to == kWild && !is_bunched) {  // there, a wild target would need an absurd speed
         const double likelihood = right.student(more, kWildTail);
         round.offer(to, prior * shifts[to] * likelihood, {slot, true, more / round.reach});
       } else {
@@ -229,7 +231,8 @@ class Hypotheses {
     const Miss::Fit usual = right.fit(motion);
     if (usual.distance < kNotable) return;
     double more = motion + kJumpScale * usual.variance;
-    const double jump = kJump * e.odds.agility * right.student(more, kJumpTail);
+    const double jumps = is_bunched ? kJumpBunched : kJump * e.odds.agility;
+    const double jump = jumps * right.student(more, kJumpTail);
     round.offer(gear, prior * hold * jump, {slot, true, density, more - motion});
     more = motion + kStrayScale * round.noise;
     const double stray = e.odds.stray * round.shyer * right.student(more, kStrayTail);

@@ -31,6 +31,7 @@ constexpr double kLong = 0.75;     // and by each further sample: a long one may
 // The chances that a measurement shows a sudden move of the target, or a sensor that is astray.
 struct Surprise {
   double sudden = 0, astray = 0;
+  double weight = 1;  // of the measurement, in the likeliest hypothesis
 };
 
 // The outliers that hindsight has shown in one source. Only those count that cannot have been

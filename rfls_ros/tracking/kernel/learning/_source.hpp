@@ -10,12 +10,12 @@ namespace rfls {
 
 constexpr double kLeast = 1e-12, kMost = 1e12;  // the range of a variance among the parameters
 constexpr int kRefit = 4;       // samples between fits of the spectrum, once the source is not young
-constexpr double kMoment = 8;   // samples in the noise of the moment,
-constexpr double kLately = 50;  // and in that of late
-constexpr double kChange = 3.5;  // if that is this many times below the usual, the past is dropped
+constexpr double kMoment = 8;   // samples in the noise of the moment
+constexpr double kChange = 3.5;  // if the noise of late is this far below the usual, the past is dropped
 
 // How far a surprise keeps a sample out of the spectrum.
 constexpr double kStrayShun = 0.95;  // a stray: nearly, since the noise may have grown
+constexpr double kStrayWeight = 3000;  // and beyond this many R, it weighs less in the blocks
 constexpr double kRoughSudden = 0.16;  // a sudden move on a rough sensor: it is often just noise
 
 // The tails are the mean of | |z| / E|z| − 1 |. Their excess e gives Student's t about
@@ -28,6 +28,7 @@ constexpr double kFreedom = 0.5, kFreedomTails = 0.12;
 constexpr double kSlowDrift = 25;  // of the slowest correlated noise
 constexpr double kRoughDrift = 3;  // of noise with heavy tails
 constexpr double kMasked = 0.15;   // of level 0, which may be noise although it looks like motion
+constexpr double kFirstBends = 20;  // the first few may all be small by chance
 constexpr double kShown = 2;  // a stated variance within this factor of the noise is only noise
 
 // A sensor's messages with a covariance of their own are one source, and its others another.
@@ -62,13 +63,13 @@ class Source {
       variance += given_[i] / d;
       weights_[i].add(1 / given_[i], kMemory);
     }
-    block.weight = 1 / variance;
+    block.weight = std::min(1., kStrayWeight * surprise.weight) / variance;
     for (int i = 0; i < d; ++i) portions_[i].add(given_[i] / variance, kLately);
     if (repeats_.is_standing()) return;
 
     spectrum.add(block, d, interval.value, rough);
     if (!(spectrum.credit > 0)) return;
-    floor_ = std::max(kLeast, repeats_.rounding()) * block.weight;
+    floor_ = std::max(kLeast, repeats_.rounding()) / variance;
     if (++count_ < kYoung || count_ % kRefit == 0) spectrum.fit(floor_);
     follow(d);
     for (int i = 0; i < d; ++i) typical_[i].add(factor(i) * given_variance(i), is_young());
@@ -88,7 +89,8 @@ class Source {
     const double rough = std::clamp((excess_tails() - doubt) / kHeavy, record.suspicion(), 1.);
     const double seen = kSlowDrift * spectrum.colour * spectrum.slow +
                         kRoughDrift * rough * std::min(spectrum.noise, spectrum.finest());
-    const double masked = std::max(0., kMasked * spectrum.finest() - spectrum.noise);
+    const double share = kMasked + kFirstBends / square(1 + spectrum.bends());
+    const double masked = std::max(0., share * spectrum.finest() - spectrum.noise);
     return (seen * shares_[axis] + masked * std::max(1., shares_[axis])) * given_variance(axis);
   }
 

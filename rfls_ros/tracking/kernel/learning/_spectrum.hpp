@@ -13,6 +13,7 @@ constexpr int kOverlap = 4;       // from level 2 on, a block begins every quart
 constexpr double kSquare = 1.27;  // a Gaussian's mean square over its squared mean length, in 2D
 constexpr double kMemory = 300;   // samples in a level's mean,
 constexpr double kBlocks = 20;    // or blocks, if that is longer
+constexpr double kLately = 50;    // samples that tell how things have been of late
 constexpr double kMinBends = 3.7;  // samples' worth of bends before a level has a say
 constexpr double kClip = 4.5;      // times the usual size, the most that one bend counts as
 // A surprise still counts this much, or a lasting change would never be learnt.
@@ -29,7 +30,8 @@ constexpr double kSteep = 2.3, kSteepFinest = 2.8;  // passes that of a random w
 constexpr double kRise = 1.4;                       // or rises this far above an earlier one.
 constexpr double kBlur = 0.15, kScatter = 0.3;      // That is unsure, the more so with few bends,
 // and such doubt counts towards motion: most at level 0, where a mistake would erase it.
-constexpr double kCaution = 0.66, kCautionFinest = 7, kGrowthFinest = 1.2;
+constexpr double kCaution = 0.66, kGrowthFinest = 1.2;
+constexpr double kCautionFinest = 4, kCautionOnward = 5;  // more, if the steps keep a direction
 constexpr double kNoiseSlope = 1.5;  // the most at which noise goes on growing at the knee
 
 // Shares of a level's energy.
@@ -81,6 +83,7 @@ class Spectrum {
   double credit = 0;    // how much that counts, from 0 to 1
 
   bool known() const { return density > 0; }
+  double bends() const { return levels_.empty() ? 0 : levels_[0].size.count; }
   double finest() const { return levels_.empty() ? 0 : levels_[0].energy(); }
 
   // `interval` is the usual one, and `rough` the sensor's record.
@@ -110,6 +113,7 @@ class Spectrum {
   // Noise has a slope of 0 to 2, and motion one of 3 to 5. The estimate is a mean over the levels,
   // each weighed by the chance that it is the knee: the last before the motion takes over.
   void fit(double floor) {
+    floor_ = floor;
     double b[kLevels];
     int count = 0;
     for (const Level& level : levels_) {
@@ -124,7 +128,8 @@ class Spectrum {
       Parts parts = k ? Parts{(1 - kUnseen) * b[k], kUnseen * b[k]} : Parts{kHidden * b[0], b[0]};
       if (k + 1 < count) {
         const double slope = std::log2(b[k + 1] / b[k]), doubt = levels_[k + 1].doubt(k + 1);
-        const double steepest = slope + (k ? kCaution : kCautionFinest) * doubt;
+        const double finest = kCautionFinest + kCautionOnward * std::max(0., onward_.value);
+        const double steepest = slope + (k ? kCaution : finest) * doubt;
         const double above = steepest - std::min(k ? kSteep : kSteepFinest, flattest + kRise);
         chance = 1 / (1 + std::exp(-above / std::hypot(kBlur, kScatter * doubt)));
         if (left * (1 - chance) < 1e-3) chance = 1;  // the rest is not worth the time
@@ -186,8 +191,11 @@ class Spectrum {
     const double weight = std::min(1., 2 / cube(span / even));
     const double lever = std::max(share * (1 - share), 0.125) * span;  // at least half the even one
     const double reach = weight * lever * lever * span / (3 * unit);
-    double energy = 0;
+    double energy = 0, along = 0, lengths = 0;
     for (int i = 0; i < d; ++i) {
+      const double first = b.position[i] - a.position[i], second = c.position[i] - b.position[i];
+      along += 2 * first * second;
+      lengths += square(first) + square(second);
       const double off = b.position[i] - a.position[i] - share * (c.position[i] - a.position[i]);
       const double part = weight * off * off / unit;
       energy += part / d;
@@ -197,15 +205,22 @@ class Spectrum {
     // Surprises are the hypotheses' business, and count for little here.
     const double counts = weight * (least + (1 - least) * std::min({a.calm, b.calm, c.calm}));
     if (!k) credit = counts;
+    if (!k && lengths > 0) onward_.add(along / lengths, kLately);
     double size = std::sqrt(energy);
-    if (level.size.count >= 3 * length && known())  // three blocks' worth
-      size = std::min(size, kClip * std::sqrt(std::max(level.energy(), noise) / kSquare));
+    // Until a level has seen three blocks' worth, the one below says what is usual. A path that
+    // has been exactly straight says nothing.
+    const bool is_young = level.size.count < 3 * length;
+    const double usual = is_young && k ? kSteady * levels_[k - 1].energy() : level.energy();
+    if (known() && (k || !is_young) && usual > floor_)
+      size = std::min(size, kClip * std::sqrt(std::max(usual, noise) / kSquare));
     const double memory = std::max(kMemory, kBlocks * length), samples = counts * length / apart;
     level.size.add(size, memory, samples);
     level.reach.add(std::sqrt(reach), memory, samples);
   }
 
   std::vector<Level> levels_;
+  double floor_ = 0;
+  Mean onward_;  // how alike two steps in a row are, from -1 to 1
 };
 
 }  // namespace rfls
