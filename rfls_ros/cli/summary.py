@@ -12,6 +12,11 @@ from rfls_ros.tracking.inputs.intake import MIXED_KEYS
 from rfls_ros.tracking.pipeline import Pipeline
 
 _FIXED_FRAMES = ("map", "odom", "world", "earth", "enu", "utm")
+_STATED = "note: the ellipse includes a bias or slow drift only as far as the input states one"
+_UNKNOWN = (
+    "note: a bias or slow drift looks like motion, and the input states none, so the ellipse may "
+    "be far too small: give measurement.drift_variance, or run rfls tune --truth"
+)
 
 
 def describe(recording: Recording, pipeline: Pipeline, plausibility: Plausibility) -> list[str]:
@@ -24,6 +29,8 @@ def describe(recording: Recording, pipeline: Pipeline, plausibility: Plausibilit
         warnings.warn(doubt, stacklevel=2)
     if not (speed or MIXED_KEYS in pipeline.counters.warned):  # either would explain a misfit
         lines += _misfit(pipeline, plausibility)
+    if any(sensor.learns_drift for sensor in sensors_of(pipeline.parameters)):
+        lines.append(_STATED if pipeline.counters.used_message_covariance else _UNKNOWN)
     if learnt := pipeline.learnt():
         which = " of a typical target" if pipeline.keyed else ""
         lines += [
@@ -47,11 +54,7 @@ def _choices(pipeline: Pipeline) -> list[str]:
         lines.append(f"the track is in the frame {frame!r:.80}{advice}")
     if pipeline.counters.used_message_covariance:
         learns = sensors_of(parameters)[0].learns_variance
-        use = (
-            "to weigh the fixes, but not for its scale"
-            if learns
-            else "in place of measurement.variance"
-        )
+        use = "to weigh the fixes" if learns else "in place of measurement.variance"
         lines.append(f"the input's own covariance was used {use}")
     return lines
 

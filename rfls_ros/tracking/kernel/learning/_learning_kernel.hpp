@@ -19,8 +19,8 @@ constexpr double kDoubtGain = 2;   // on their spread, because their chances are
 constexpr double kPlausible = 6;   // in R: a measurement further from its estimate was disbelieved,
 constexpr double kBenefitDoubt = 0.03;  // and this share keeps it within six deviations
 
-// The covariance oscillates if √c exceeds both kRootLag / lag and kRootMemory / memory, with a
-// margin. No tolerance above kTolerance has been tried.
+// The safe region of docs/method.md: c is at most kTolerance, and √c is under kRootLag / lag or
+// kRootMemory / memory, by the order.
 constexpr double kRootLag = 0.45, kRootMemory[2] = {0.33, 0.24}, kTolerance = 0.1;
 
 // The noise of a sample, and whether it was an outlier, are known better a little later. So the
