@@ -61,7 +61,7 @@ class History {
       if (step.counts) step.slot = std::exchange(slot, reading.parent);
     }
     // What was given out as a fault of the sensor has lasted, so the target is there after all.
-    if (slot < kGears) later->reading.jump += settled_offset_;
+    if (!is_astray(slot)) later->reading.jump += settled_offset_;
     return has_changed;
   }
 

@@ -11,9 +11,13 @@
 
 namespace rfls {
 
-constexpr int kGears = 4;           // the usual q, two larger ones, and the wild one
-constexpr int kWild = kGears - 1;   // whose q is as large as the measurement needs
-constexpr int kSlots = 2 * kGears;  // each gear with the sensor right, then with it astray
+constexpr int kGears = 4;          // the usual q, two larger ones, and the wild one
+constexpr int kWild = kGears - 1;  // whose q is as large as the measurement needs
+
+// The slots: each gear with the sensor right, each with it astray, and one for a fresh jump, which
+// needs a second sample to prove itself.
+constexpr int kLeapt = 2 * kGears, kSlots = kLeapt + 1;
+inline bool is_astray(int slot) { return slot / kGears == 1; }
 
 // The gears' q are evenly spaced by ratio, from the usual one to one that only follows.
 constexpr double kWildRatio = 2.7;  // q dt³ / R at which the wild gear begins
@@ -139,8 +143,8 @@ class Hypotheses {
       const double chance = round.chances[slot] / round.total;
       if (chance > kHopeless) slots_[slot] = follow(parents[reading.parent], reading, e);
       slots_[slot].chance = chance > kHopeless ? chance : 0;
-      if (slot >= kGears) surprise_.astray += chance;
-      else if (slot == kWild || reading.jump) surprise_.sudden += chance;
+      if (is_astray(slot)) surprise_.astray += chance;
+      else if (slot == kWild || slot == kLeapt) surprise_.sudden += chance;
       else if (slot == kWild - 1) surprise_.sudden += chance * kBrisk;
     }
     surprise_.weight = round.readings[best_].weight;
@@ -149,7 +153,7 @@ class Hypotheses {
 
   // The measurement before the last `count` has been believed for good.
   void believe_before(int count) {
-    for (int slot = kGears; slot < kSlots; ++slot)
+    for (int slot = kGears; slot < kLeapt; ++slot)
       if (slots_[slot].run > count && slot != best_) slots_[slot].chance = 0;
   }
 
@@ -233,7 +237,7 @@ class Hypotheses {
     double more = motion + kJumpScale * usual.variance;
     const double jumps = is_bunched ? kJumpBunched : kJump * e.odds.agility;
     const double jump = jumps * right.student(more, kJumpTail);
-    round.offer(gear, prior * hold * jump, {slot, true, density, more - motion});
+    round.offer(kLeapt, prior * hold * jump, {slot, true, density, more - motion});
     more = motion + kStrayScale * round.noise;
     const double stray = e.odds.stray * round.shyer * right.student(more, kStrayTail);
     round.offer(kGears + gear, prior * hold * stray, {slot, true, density, 0, more - motion});

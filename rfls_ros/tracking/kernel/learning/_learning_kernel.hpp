@@ -78,6 +78,7 @@ class LearningKernel final : public TrackKernel {
     owed_.push_back(claim(step, y));
     weight = weight_of(owed_.back(), kernel_->weight);
     const Learner::Now& now = learner.now;
+    if (now.age < kYoung && learner.adapts()) share_doubt();
     learner.now.typical_density.add((step.density + step.reading.density) * now.conversion,
                                     now.age < kYoung || !now.is_known);
     return deliver(status);
@@ -169,6 +170,12 @@ class LearningKernel final : public TrackKernel {
       claim.drift[i] = std::max(now.stated_drift[i], learner.adapts() * now.drift[i]);
     }
     return claim;
+  }
+
+  // A young source's newest R also serves the steps before, and so must the doubt of it.
+  void share_doubt() {
+    for (Claim& claim : owed_)
+      for (int i = 0; i < d_; ++i) claim.drift[i] = std::max(claim.drift[i], learner.now.drift[i]);
   }
 
   // A stale repeat is no outlier.
