@@ -17,9 +17,8 @@ import numpy as np
 from scipy.interpolate import make_smoothing_spline
 
 from benchmarks.common import print_table
-from rfls_ros import InputError, Parameters, Track, Tracker, UnstableToleranceError, smooth
+from rfls_ros import InputError, Parameters, Track, Tracker, UnstableToleranceError, smooth, tune
 from rfls_ros.analysis.scoring import Truth, ellipse_distances, rmse
-from rfls_ros.analysis.tuning import tune
 from rfls_ros.estimation.arrays import Floats
 from rfls_ros.parameters.values import auto_values
 from rfls_ros.recordings.reader import read_all

@@ -3,7 +3,7 @@
 The names in `__all__` are the public API. Every submodule is private.
 """
 
-from rfls_ros.analysis.tuning import Tuning, tune
+from rfls_ros.analysis.tuning.api import Tuning, tune
 from rfls_ros.errors import InputError, UnstableToleranceError
 from rfls_ros.estimation.em.fit import ParameterFit, estimate_parameters
 from rfls_ros.estimation.engines.engine import Estimate

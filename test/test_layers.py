@@ -10,7 +10,7 @@ ORDERS = {
     "rfls_ros": "errors text_file estimation parameters tracking analysis recordings ros cli",
     "rfls_ros.estimation": "arrays model engines smoother worst_case em",
     "rfls_ros.tracking": (
-        "measurements noise track counters stage kernel life inputs outputs targets pipeline bulk "
+        "measurements noise track counters stage kernel life inputs outputs targets pipeline "
         "health arguments tracker"
     ),
 }

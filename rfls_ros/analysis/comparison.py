@@ -18,7 +18,6 @@ from rfls_ros.analysis.scoring import (
 )
 from rfls_ros.errors import InputError
 from rfls_ros.estimation.arrays import Floats
-from rfls_ros.tracking.bulk import take_batch
 from rfls_ros.tracking.measurements import Batch
 from rfls_ros.tracking.pipeline import Pipeline
 from rfls_ros.tracking.track import CHI_SQUARED_95, Track
@@ -134,8 +133,7 @@ class Comparison:
 
     def take(self, batch: Batch | None) -> None:
         """Give the standard smoother a batch that the robust one has had; None is the end."""
-        standard = self._standard
-        track = standard.gather(standard.flush()) if batch is None else take_batch(standard, batch)
+        track = self._standard.take_batch(batch)
         self._errors["standard"].add(track.positions, self._truths.at(track))
 
     def report(self) -> list[str]:

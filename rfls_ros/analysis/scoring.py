@@ -67,7 +67,7 @@ class Truth:
 
 @np.errstate(all="ignore")
 def _unit(quaternions: Floats) -> Floats:
-    return np.where(is_unit(quaternions.T)[:, None], quaternions, np.nan)
+    return np.where(np.asarray(is_unit(quaternions.T))[:, None], quaternions, np.nan)
 
 
 def angular_errors(orientations: Floats, truth: Floats) -> Floats:

@@ -1,8 +1,11 @@
 """From measurements to states, for the node, the command line and the Python API alike."""
 
+import heapq
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
-from typing import Any, TypeVar
+from itertools import chain, pairwise
+from operator import attrgetter
+from typing import Any, TypeVar, cast
 
 from rfls_ros.parameters.values import Parameters, is_structural, learnt_names, sensors_of
 from rfls_ros.tracking.counters import Counters
@@ -24,13 +27,14 @@ from rfls_ros.tracking.measurements import EMPTY, Batch, Measurement, Rows, Tran
 from rfls_ros.tracking.outputs.learnt import typical_values
 from rfls_ros.tracking.outputs.outlet import Outlet
 from rfls_ros.tracking.outputs.prediction import predicted
-from rfls_ros.tracking.stage import Stage
+from rfls_ros.tracking.stage import Many, One, Stage
 from rfls_ros.tracking.targets.association.associator import Associator, compiled_scene
 from rfls_ros.tracking.targets.runs import BulkRoster
 from rfls_ros.tracking.track import State, Track, gather
 
+_CHUNK = 1 << 16  # rows at a time, which keeps the work in the cache
+
 _Input = Stage[Measurement, Batch]
-_One = TypeVar("_One")
 _Received = TypeVar("_Received", Measurement, Transform)
 
 
@@ -105,15 +109,13 @@ class Pipeline:
             rows = stage.take(rows[0]) if len(rows) == 1 else _through(stage, rows)
         return self._owner.take(rows[0]) if len(rows) == 1 else _through(self._owner, rows)
 
-    def take_many(self, batch: Batch) -> list[State | Track]:
-        """`take` on each row of a recording, with faultless stretches by column."""
-        is_first = not self.counters.counts["received"]
-        self.counters.counts["received"] += int((batch.filled("kinds") != EMPTY).sum())
-        # The first row may choose the frame, which the others are then screened for.
-        pieces: Iterable[Rows] = [batch[:1], batch[1:]] if is_first else [batch]
-        for stage in self._inputs:
-            pieces = stage.push(pieces)
-        return list(self._owner.push(pieces))
+    def take_batch(self, batch: Batch | None) -> Track:
+        """What `take` gives for each row of a recording, not yet labelled. None is the end."""
+        return self.gather(self.flush() if batch is None else self._pieces(batch))
+
+    def take_all(self, batches: Iterable[Batch]) -> Track:
+        """The same for a whole recording, to its end."""
+        return self.gather([*chain.from_iterable(map(self._pieces, batches)), *self.flush()])
 
     def take_transforms(self, transforms: list[Transform]) -> list[State]:
         """Return the estimates of the measurements that waited for these."""
@@ -215,6 +217,26 @@ class Pipeline:
             track, frame=frames.track, fix_frame=frames.antenna, geodetic=places, counts=self.counts
         )
 
+    def _pieces(self, batch: Batch) -> Iterator[State | Track]:
+        """Faultless stretches go by column, unless transforms arrive between the rows."""
+        counts = self.counters.counts
+        self.counters.note_unreadable(batch.unreadable)
+        if batch.transforms:
+            for item in heapq.merge(batch.transforms, batch, key=attrgetter("received")):
+                if isinstance(item, Transform):
+                    yield from self.take_transforms([item])
+                else:
+                    yield from self.take(cast(Measurement, item))
+            return
+        # The first row may choose the frame, which the others are then screened for.
+        starts = {*range(0, len(batch), _CHUNK), len(batch), int(not counts["received"])}
+        counts["received"] += int((batch.filled("kinds") != EMPTY).sum())
+        for start, stop in pairwise(sorted(starts)):
+            pieces: Iterable[Rows] = [batch[start:stop]]
+            for stage in self._inputs:
+                pieces = stage.push(pieces)
+            yield from self._owner.push(pieces)
+
     def _let_go(self, held: Callable[[_Input], list[Measurement]]) -> list[State]:
         """Pass on what each input stage lets go of."""
         rows: list[Measurement] = []
@@ -227,5 +249,5 @@ class Pipeline:
         return item if received is None else item._replace(received=received - self._jumps)
 
 
-def _through(stage: Stage[_One, Any], rows: list[Measurement]) -> list[_One]:
+def _through(stage: Stage[One, Many], rows: list[Measurement]) -> list[One]:
     return [result for row in rows for result in stage.take(row)]

@@ -20,7 +20,6 @@ from rfls_ros.tracking.arguments import (
     with_objects,
     with_orientations,
 )
-from rfls_ros.tracking.bulk import pieces_of
 from rfls_ros.tracking.measurements import CARTESIAN, EMPTY, GEODETIC, NOWHERE, Batch, Measurement
 from rfls_ros.tracking.pipeline import Pipeline
 from rfls_ros.tracking.track import State, Track
@@ -221,5 +220,4 @@ def _oriented(batch: Batch, given: dict[str, Any]) -> dict[str, Any]:
 def smooth_batch(batch: Batch, parameters: Parameters, warn: Callable[[str], object]) -> Track:
     """Smooth a whole recording that is in memory."""
     pipeline = Pipeline(parameters, warn, strict=True)
-    pieces = pieces_of(pipeline, batch)
-    return pipeline.label(pipeline.gather([*pieces, *pipeline.flush()]))
+    return pipeline.label(pipeline.take_all([batch]))

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from rfls_ros import InputError, Parameters, smooth
+from rfls_ros import InputError, Parameters, smooth, tune
 from rfls_ros.analysis.scoring import Truth, ellipse_distances, rmse
-from rfls_ros.analysis.tuning import survey, tune
+from rfls_ros.analysis.tuning import survey
 from rfls_ros.parameters.kinds import AUTO
 from rfls_ros.parameters.values import learnt_names
 from rfls_ros.recordings.reader import read_all

@@ -112,7 +112,7 @@ def test_a_mistake_is_one_message_and_changes_no_file(rfls, tmp_path, words, mes
 def test_an_interrupted_run_leaves_nothing(tmp_path, number):
     write_measurements(tmp_path / "in.csv", {"p": circle(50_000)[:2]})
     (folder := tmp_path / "out").mkdir()
-    words = "smooth", tmp_path / "in.csv", "-o", folder / "o.csv", "-p", "engine:=augmented"
+    words = "smooth", tmp_path / "in.csv", "-o", folder / "o.csv", "-pengine:=block", "-plag:=2"
     with (tmp_path / "log").open("w") as log, running("rfls_ros.cli", *words, log=log) as process:
         while process.poll() is None and not any(p.stat().st_size for p in folder.glob("*/o.csv")):
             time.sleep(0.02)

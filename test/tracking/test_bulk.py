@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 from rfls_ros import Parameters
-from rfls_ros.tracking.bulk import take_batch
 from rfls_ros.tracking.measurements import Batch
 from rfls_ros.tracking.pipeline import Pipeline
 from rfls_ros.tracking.targets.target import Target
@@ -64,7 +63,7 @@ def test_interleaved_sources(targets, sensors, seed, monkeypatch):
     expected, singly, push = track(rows, parameters), [], Target.push
     monkeypatch.setattr(Target, "push", lambda *given: singly.append(1) or push(*given))
     pipeline, cut = Pipeline(Parameters(parameters), lambda _: None, strict=True), rng.integers(900)
-    parts = [take_batch(pipeline, part) for part in (batch[:cut], batch[cut:])]
+    parts = [pipeline.take_batch(part) for part in (batch[:cut], batch[cut:])]
     result = pipeline.label(pipeline.gather([*parts, *pipeline.flush()]))
     assert_same(result, expected, atol=0)
     assert (result.keys, result.counts) == (expected.keys, expected.counts)
@@ -78,7 +77,7 @@ def test_a_recording_has_its_tolerance_lowered_as_its_rows_do(slow_rows):
     rows += stream(1500, rate=100, noise=1, start=EPOCH + slow_rows * SECOND // 2)
     parameters = {"lag": 100, "tolerance": 0.05}
     pipeline = Pipeline(Parameters(parameters), lambda _: None)
-    parts = [take_batch(pipeline, Batch.of(part)) for part in (rows[:200], rows[200:])]
+    parts = [pipeline.take_batch(Batch.of(part)) for part in (rows[:200], rows[200:])]
     result, expected = (
         pipeline.label(pipeline.gather([*parts, *pipeline.flush()])),
         track(rows, parameters),

@@ -9,7 +9,6 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from rfls_ros import Parameters, Tracker
-from rfls_ros.tracking.bulk import take_batch
 from rfls_ros.tracking.measurements import GEODETIC, NO_FIX, Batch, Measurement, join_batches
 from rfls_ros.tracking.pipeline import Pipeline
 from rfls_ros.tracking.track import join_tracks
@@ -301,7 +300,7 @@ def test_a_batch_gives_what_its_rows_give_one_by_one(seed):
     parameters |= {"tolerance": 1e-4, "measurement.time_offset": seed % 2}
     pipeline, batch = Pipeline(Parameters(parameters), lambda _: None, strict=True), as_batch(rows)
     cut = rng.integers(900)
-    parts = [take_batch(pipeline, part) for part in (join_batches([]), batch[:cut], batch[cut:])]
+    parts = [pipeline.take_batch(part) for part in (join_batches([]), batch[:cut], batch[cut:])]
     result = pipeline.label(join_tracks([*parts, pipeline.gather(pipeline.flush())]))
     expected = track(rows, parameters)
     assert_same(result, expected, atol=1e-7)

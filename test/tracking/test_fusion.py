@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from rfls_ros import Parameters
-from rfls_ros.tracking.bulk import take_batch
 from rfls_ros.tracking.inputs.merge import MAX_WAITING
 from rfls_ros.tracking.measurements import Batch
 from rfls_ros.tracking.pipeline import Pipeline
@@ -123,7 +122,7 @@ def test_sensors_that_contradict_each_other_are_warned_of(offset, drift, count, 
     if in_bulk:
         stamps, positions, *_ = map(np.array, zip(*(row[:2] for row in rows), strict=True))
         batch = Batch(stamps, positions, sensors=np.array([row.sensor for row in rows]))
-        take_batch(Pipeline(Parameters(parameters), warnings.append, strict=True), batch)
+        Pipeline(Parameters(parameters), warnings.append, strict=True).take_batch(batch)
     else:
         track(rows, parameters, warnings)
     assert sum("measurement and sensors.b disagree by 5" in text for text in warnings) == count

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -15,46 +14,36 @@ _TOLERANCES = (1e-4, 1e-3, 1e-2)
 _MAX_MOVES = 8
 
 
-class Space(NamedTuple):
-    """What the search knows of the recording, and what it may change."""
-
-    preferred: Setting
-    order: int
-    interval: float  # seconds
-    message_variance: float | None
-    fixed: frozenset[str]
-
-
-def search(trials: Trials, space: Space) -> None:
+def search(trials: Trials) -> None:
     """Fill `trials`, whose ranking is then the result."""
-    standard = space.preferred._replace(tolerance=0.0)
-    best = trials.best(_scan(trials, space, start) for start in _sources(standard, space))
-    best = trials.best(_with_tolerance(trials, space, best, c) for c in _tolerances(space))
-    best = _descend(trials, best, lambda s: _neighbours(s, space, 2.0))
-    for start in (best, _with_measured_variances(best, space)):
-        _descend(trials, start, lambda s: _stiffnesses(s, space, 1.4))
+    standard = trials.preferred._replace(tolerance=0.0)
+    best = trials.best(_scan(trials, start) for start in _sources(standard, trials))
+    best = trials.best(_with_tolerance(trials, best, c) for c in _tolerances(trials))
+    best = _descend(trials, best, lambda s: _neighbours(s, trials, 2.0))
+    for start in (best, _with_measured_variances(best, trials)):
+        _descend(trials, start, lambda s: _stiffnesses(s, trials, 1.4))
 
 
-def _with_measured_variances(setting: Setting, space: Space) -> Setting:
+def _with_measured_variances(setting: Setting, trials: Trials) -> Setting:
     """At the same bandwidth."""
-    measured = space.preferred.variances
-    ratio = sum(measured) / sum(setting.variances) if _uses_own_variance(setting, space) else 1.0
+    measured = trials.preferred.variances
+    ratio = sum(measured) / sum(setting.variances) if trials.uses_own_variance(setting) else 1.0
     return _scaled(setting, ratio, 1.0)._replace(variances=measured)
 
 
-def _sources(setting: Setting, space: Space) -> list[Setting]:
+def _sources(setting: Setting, trials: Trials) -> list[Setting]:
     """With the messages' covariance and without, where that is a choice."""
-    if space.message_variance is None or "measurement.use_message_covariance" in space.fixed:
+    if trials.message_variance is None or "measurement.use_message_covariance" in trials.fixed:
         return [setting]
     return [setting._replace(use_message_covariance=use) for use in (True, False)]
 
 
-def _scan(trials: Trials, space: Space, start: Setting) -> Setting:
+def _scan(trials: Trials, start: Setting) -> Setting:
     """Every bandwidth; then, around the best, the variances that move the outlier threshold."""
-    own_variance = _uses_own_variance(start, space)
-    variance = float(np.mean(start.variances)) if own_variance else space.message_variance or 0
-    best = trials.best(_at_bandwidth(start, space, variance, w) for w in _BANDWIDTHS + _FOLLOWING)
-    best = _descend(trials, best, lambda s: _stiffnesses(s, space, 5.0))
+    own_variance = trials.uses_own_variance(start)
+    variance = float(np.mean(start.variances)) if own_variance else trials.message_variance or 0
+    best = trials.best(_at_bandwidth(start, trials, variance, w) for w in _BANDWIDTHS + _FOLLOWING)
+    best = _descend(trials, best, lambda s: _stiffnesses(s, trials, 5.0))
     if not own_variance:
         return best
     shapes = dict.fromkeys([start.variances, (variance,) * len(start.variances)])
@@ -67,12 +56,12 @@ def _scan(trials: Trials, space: Space, start: Setting) -> Setting:
     return trials.best([best, *rivals])
 
 
-def _with_tolerance(trials: Trials, space: Space, start: Setting, tolerance: float) -> Setting:
+def _with_tolerance(trials: Trials, start: Setting, tolerance: float) -> Setting:
     """A tolerance needs a lag at which it settles, and stands in for some of the process noise."""
     setting = start._replace(tolerance=tolerance)
-    while trials.cost(setting) == math.inf and setting.lag > 1 and "lag" not in space.fixed:
+    while trials.cost(setting) == math.inf and setting.lag > 1 and "lag" not in trials.fixed:
         setting = setting._replace(lag=setting.lag * 2 // 3)
-    return _descend(trials, setting, lambda s: _stiffnesses(s, space, 2.5))
+    return _descend(trials, setting, lambda s: _stiffnesses(s, trials, 2.5))
 
 
 def _descend(
@@ -86,44 +75,40 @@ def _descend(
     return best
 
 
-def _tolerances(space: Space) -> Sequence[float]:
-    given = space.preferred.tolerance
-    return [given] if "tolerance" in space.fixed else sorted({0.0, given, *_TOLERANCES})
+def _tolerances(trials: Trials) -> Sequence[float]:
+    given = trials.preferred.tolerance
+    return [given] if "tolerance" in trials.fixed else sorted({0.0, given, *_TOLERANCES})
 
 
-def _neighbours(setting: Setting, space: Space, factor: float) -> Iterator[Setting]:
-    yield from _stiffnesses(setting, space, factor)
+def _neighbours(setting: Setting, trials: Trials, factor: float) -> Iterator[Setting]:
+    yield from _stiffnesses(setting, trials, factor)
     for change in (factor, 1 / factor):
-        yield setting._replace(lag=min(max(round(setting.lag * change), 1), space.preferred.lag))
-        if _uses_own_variance(setting, space):
+        yield setting._replace(lag=min(max(round(setting.lag * change), 1), trials.preferred.lag))
+        if trials.uses_own_variance(setting):
             yield _scaled(setting, change, change)
-        if setting.tolerance != space.preferred.tolerance:
+        if setting.tolerance != trials.preferred.tolerance:
             yield setting._replace(tolerance=float(f"{setting.tolerance * change:.2g}"))
 
 
-def _stiffnesses(setting: Setting, space: Space, factor: float) -> Iterator[Setting]:
+def _stiffnesses(setting: Setting, trials: Trials, factor: float) -> Iterator[Setting]:
     for change in (factor, 1 / factor):
-        if "model.maneuver_variance" not in space.fixed:
+        if "model.maneuver_variance" not in trials.fixed:
             yield _scaled(setting, change, 1.0)
-        elif _uses_own_variance(setting, space):
+        elif trials.uses_own_variance(setting):
             yield _scaled(setting, 1.0, change)
-        if space.order == 3:  # at order 2, only the product of α and σ_m² matters
+        if trials.order == 3:  # at order 2, only the product of α and σ_m² matters
             yield _scaled(setting._replace(alpha=setting.alpha * change), change, 1.0)
 
 
-def _at_bandwidth(setting: Setting, space: Space, variance: float, bandwidth: float) -> Setting:
+def _at_bandwidth(setting: Setting, trials: Trials, variance: float, bandwidth: float) -> Setting:
     """The setting under which the motion is as strong as the error at this frequency."""
-    frequency = bandwidth / space.interval
-    density = variance * space.interval * frequency**4
-    density *= setting.alpha**2 + frequency**2 if space.order == 3 else 1
+    frequency = bandwidth / trials.interval
+    density = variance * trials.interval * frequency**4
+    density *= setting.alpha**2 + frequency**2 if trials.order == 3 else 1
     ratio = density / (2 * setting.alpha * setting.maneuver_variance)
-    if "model.maneuver_variance" in space.fixed and _uses_own_variance(setting, space):
+    if "model.maneuver_variance" in trials.fixed and trials.uses_own_variance(setting):
         return _scaled(setting, 1.0, 1 / ratio)
     return _scaled(setting, ratio, 1.0)
-
-
-def _uses_own_variance(setting: Setting, space: Space) -> bool:
-    return space.message_variance is None or not setting.use_message_covariance
 
 
 def _scaled(setting: Setting, process: float, measurement: float) -> Setting:

@@ -12,7 +12,6 @@ from rfls_ros.errors import InputError, UnstableToleranceError
 from rfls_ros.estimation.arrays import Floats, Integers
 from rfls_ros.parameters.kinds import FIRST
 from rfls_ros.parameters.values import Parameters, sensors_of
-from rfls_ros.tracking.bulk import take_batch
 from rfls_ros.tracking.counters import Counters
 from rfls_ros.tracking.inputs.geodesy import LocalFrame
 from rfls_ros.tracking.measurements import Batch
@@ -21,7 +20,7 @@ from rfls_ros.tracking.outputs.outlet import Outlet
 from rfls_ros.tracking.pipeline import Pipeline
 from rfls_ros.tracking.targets.pace import patience_limits
 from rfls_ros.tracking.targets.runs import BulkRoster
-from rfls_ros.tracking.track import Track, gather, join_tracks
+from rfls_ros.tracking.track import Track, gather
 
 MIN_SAMPLES = 50
 _BUDGET, _EXCERPT = 2**16, 2**12  # rows that one trial smooths at the most, and rows in an excerpt
@@ -101,7 +100,7 @@ class Survey(NamedTuple):
 def survey(batch: Batch, parameters: Parameters, warn: Callable[[str], object]) -> Survey:
     """Run the tracker once, to learn which rows it takes. The tuned values do not change that."""
     pipeline = Pipeline(parameters.updated(_PLAIN), warn, strict=True)
-    track = join_tracks([take_batch(pipeline, batch), pipeline.gather(pipeline.flush())])
+    track = pipeline.take_all([batch])
     require_samples(len(track), "usable measurements")
     steps = np.diff(track.stamps, prepend=track.stamps[:1])
     gap = patience_limits(parameters)[1] + 1  # restarts the track, as the loop did

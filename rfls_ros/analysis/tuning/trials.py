@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rfls_ros.analysis.tuning.judge import Judge
-from rfls_ros.analysis.tuning.survey import RestlessError
+from rfls_ros.analysis.tuning.survey import RestlessError, Survey
 from rfls_ros.analysis.tuning.values import LEARNING, tidy
 from rfls_ros.errors import UnstableToleranceError
 from rfls_ros.parameters.values import Parameters, maneuver_variance, sensors_of
@@ -63,17 +63,21 @@ class Trials:
     def __init__(
         self,
         judge: Judge,
+        whole: Survey,
         base: Parameters,
         preferred: Setting,
         fixed: Collection[str],
         step: Callable[[], object],
     ) -> None:
-        self._judge, self._base, self._preferred, self._step = judge, base, preferred, step
+        self._judge, self._base, self._step = judge, base, step
+        self.preferred, self.fixed, self.order = preferred, fixed, base["model.order"]
+        self.interval, self.message_variance = whole.interval(), whole.message_variance()
         # The tolerance may differ from a fixed one on the way, but not in `ranked`.
         self._pinned = {name: base[name] for name in NAMES if name in fixed and name != "tolerance"}
-        self._any_tolerance = "tolerance" not in fixed
-        self._interval = judge.parts[0].interval()
         self._costs: dict[Setting, float] = {}
+
+    def uses_own_variance(self, setting: Setting) -> bool:
+        return self.message_variance is None or not setting.use_message_covariance
 
     def parameters(self, setting: Setting) -> Parameters:
         values = {name: tidy(name, value) for name, value in setting.values().items()}
@@ -109,15 +113,15 @@ class Trials:
             setting
             for setting in sorted(self._costs, key=self._costs.__getitem__)
             if self._costs[setting] < math.inf
-            and (self._any_tolerance or setting.tolerance == self._preferred.tolerance)
+            and ("tolerance" not in self.fixed or setting.tolerance == self.preferred.tolerance)
         ]
 
     def _surcharge(self, setting: Setting) -> float:
-        preferred = self._preferred
+        preferred = self.preferred
         decades = float(np.abs(np.log10(np.divide(setting.variances, preferred.variances))).mean())
         overruled = setting.use_message_covariance != preferred.use_message_covariance
         density = 2 * setting.alpha * setting.maneuver_variance
-        looseness = math.log10(max(density * self._interval**3 / max(setting.variances), 1))
+        looseness = math.log10(max(density * self.interval**3 / max(setting.variances), 1))
         noise = _OTHER_VARIANCE * (decades > 0) + _VARIANCE_PER_DECADE * decades
         noise += _LOOSENESS_PER_DECADE * looseness
         learning = _LEARNING + self._judge.mistrust * (_MISTRUSTED - _LEARNING)

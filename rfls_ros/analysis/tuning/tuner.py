@@ -9,10 +9,10 @@ from numbers import Real
 import numpy as np
 
 from rfls_ros.analysis.scoring import Truth
+from rfls_ros.analysis.tuning.api import DEFAULT_DELAY, Tuning
 from rfls_ros.analysis.tuning.drift import calibrated_drift, guessed_drift, share_inside
 from rfls_ros.analysis.tuning.judge import Judge, judge_by_reference, judge_by_truth
-from rfls_ros.analysis.tuning.result import DEFAULT_DELAY, Tuning
-from rfls_ros.analysis.tuning.search import Space, search
+from rfls_ros.analysis.tuning.search import search
 from rfls_ros.analysis.tuning.survey import RestlessError, Survey, excerpts, survey
 from rfls_ros.analysis.tuning.trials import Setting, Trials
 from rfls_ros.analysis.tuning.values import LEARNING, can_learn, tidy
@@ -129,11 +129,10 @@ def _try_settings(
         # A variance for each axis would be in the sensor's axes, and these are the frame's.
         is_round = start["transforms.enabled"]
         preferred = preferred._replace(variances=_configured(judge.variances, is_round=is_round))
-    trials = Trials(judge, base, preferred, fixed, step)
+    trials = Trials(judge, whole, base, preferred, fixed, step)
     given = Setting.of(start)._replace(lag=min(start["lag"], lag))
     trials.cost(given)  # the start competes too
-    order = start["model.order"]
-    search(trials, Space(preferred, order, whole.interval(), whole.message_variance(), fixed))
+    search(trials)
     if not fixed.issuperset(LEARNING) and can_learn(start):
         for setting in (given, given._replace(lag=lag)):
             trials.cost(setting._replace(learns=True))

@@ -28,7 +28,6 @@ from rfls_ros.parameters.values import Parameters
 from rfls_ros.recordings.bags.writing.messages import BagWriter, ScanWriter
 from rfls_ros.recordings.output import atomic_output
 from rfls_ros.recordings.writer import open_writer, output_format
-from rfls_ros.tracking.bulk import take_batch
 from rfls_ros.tracking.counters import summary
 from rfls_ros.tracking.measurements import Batch
 from rfls_ros.tracking.pipeline import Pipeline
@@ -96,10 +95,7 @@ def run(arguments: argparse.Namespace) -> None:
         for batch in chain(batches_with_progress(recording, "smoothing"), [None]):
             if isinstance(writer, BagWriter) and pipeline.keyed and batch and batch.has_objects:
                 scans = scans or ScanWriter(writer, pipeline)
-            track = (
-                pipeline.gather(pipeline.flush()) if batch is None else take_batch(pipeline, batch)
-            )
-            writer.write(track := pipeline.label(track))
+            writer.write(track := pipeline.label(pipeline.take_batch(batch)))
             if scans:
                 scans.write(track)
             plausibility.add(track)

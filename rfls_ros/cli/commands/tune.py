@@ -6,7 +6,7 @@ from collections.abc import Collection
 from contextlib import ExitStack
 from pathlib import Path
 
-from rfls_ros.analysis.tuning.result import DEFAULT_DELAY, Tuning
+from rfls_ros.analysis.tuning.api import DEFAULT_DELAY, Tuning
 from rfls_ros.analysis.tuning.tuner import check_request, tune_batch
 from rfls_ros.cli.inputs import (
     add_recording_options,

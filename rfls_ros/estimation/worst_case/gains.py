@@ -6,12 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rfls_ros.errors import InputError
-from rfls_ros.estimation.arrays import Floats, as_covariance, as_lag, as_tolerance, symmetric
-from rfls_ros.estimation.engines.tolerance import solve_theta
+from rfls_ros.estimation.arrays import Floats, as_covariance, as_lag, as_tolerance
+from rfls_ros.estimation.engines.block import iterate_covariance
 from rfls_ros.estimation.model import LinearModel, as_model
 from rfls_ros.estimation.worst_case.horizon import as_samples
 from rfls_ros.estimation.worst_case.recursion import recurse
-from rfls_ros.estimation.worst_case.shift import augmented_prior, transition
 
 
 def smoother_gains(
@@ -37,7 +36,8 @@ def forward_recursion(
 ) -> tuple[Floats, Floats]:
     """Return G̃_t and θ_t. No tolerance is spent until the oldest state in the window is x_0."""
     tolerances = np.where(np.arange(samples) < lag - 1, 0.0, tolerance)
-    prior = augmented_prior(initial_covariance, lag)
+    # The states before x_0 influence nothing, so their blocks of Ṽ_0 are zero.
+    prior = np.pad(initial_covariance, (0, lag * model.states))
     _, (gains, thetas) = recurse(partial(_gain_step, model), prior, tolerances)
     return gains, thetas
 
@@ -45,22 +45,11 @@ def forward_recursion(
 def _gain_step(
     model: LinearModel, V: Floats, tolerance: float
 ) -> tuple[Floats, tuple[Floats, float]]:
-    """From Ṽ_t to Ṽ_{t+1}, G̃_t and θ_t: steps 2 and 5 to 7 of Algorithm 1."""
-    n = model.states
+    """From Ṽ_t to Ṽ_{t+1}, G̃_t and θ_t."""
     try:
         with np.errstate(over="raise", invalid="raise", divide="raise"):
-            cross = transition(model, V[:, :n] @ model.C.T)
-            gain = cross @ np.linalg.inv(model.C @ V[:n, :n] @ model.C.T + model.R)
-            # P̃ = Ã Ṽ Ãᵀ − G̃ C̃ Ṽ Ãᵀ + B̃ B̃ᵀ
-            P = transition(model, transition(model, V).T)
-            P -= np.dot(gain, cross.T)
-            P[:n, :n] += model.Q
-            if tolerance == 0:
-                return symmetric(P), (gain, 0.0)
-            theta = solve_theta(P[-n:, -n:], float(tolerance))
-            # Ṽ = (P̃⁻¹ − θ H̃ᵀH̃)⁻¹ = P̃ + θ P̃ H̃ᵀ (I − θ P^{L,L})⁻¹ H̃ P̃
-            P += P[:, -n:] @ (theta * np.linalg.inv(np.eye(n) - theta * P[-n:, -n:])) @ P[-n:]
-            return symmetric(P), (gain, theta)
+            V, gains, _, theta = iterate_covariance(model, V, float(tolerance))
+            return V, (np.concatenate([model.A @ gains[: model.states], gains]), theta)
     except (np.linalg.LinAlgError, FloatingPointError):
         raise InputError(
             "the error covariance overflows or becomes singular: lower the tolerance or the lag, "

@@ -10,17 +10,6 @@ from rfls_ros.estimation.arrays import Floats
 from rfls_ros.estimation.model import LinearModel
 
 
-def augmented_prior(covariance: Floats, lag: int) -> Floats:
-    """Ṽ_0. The states before x_0 influence nothing, so their blocks are zero."""
-    return np.pad(covariance, (0, lag * len(covariance)))
-
-
-def transition(model: LinearModel, columns: Floats) -> Floats:
-    """Ã X."""
-    n = model.states
-    return np.concatenate([model.A @ columns[:n], columns[:-n]])
-
-
 def noise_input(model: LinearModel, gain: Floats) -> Floats:
     """B̃ − G̃ D̃, through which the noise enters the error of a smoother."""
     matrix = gain @ -model.D

@@ -1,12 +1,13 @@
 """WGS 84 to local east-north-up and back."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from rfls_ros.estimation.arrays import Floats
 from rfls_ros.tracking.track import Track
+
+_Number = float | Floats
 
 
 class LocalFrame:
@@ -27,7 +28,7 @@ class LocalFrame:
         altitude = f"altitude {self.origin[2]!r} m" if self._has_altitude else "no altitude"
         return "latitude {!r}, longitude {!r}, ".format(*self.origin) + altitude
 
-    def to_local(self, latitude: Any, longitude: Any, altitude: Any) -> Floats:
+    def to_local(self, latitude: _Number, longitude: _Number, altitude: _Number) -> Floats:
         """Convert numbers or arrays. Without an altitude, the origin's is assumed; up is NaN."""
         known = np.isfinite(altitude)
         altitude = np.where(known, altitude, self.origin[2])[()]

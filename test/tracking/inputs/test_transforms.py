@@ -7,7 +7,6 @@ import pytest
 from numpy.testing import assert_allclose
 
 from rfls_ros import InputError, Parameters
-from rfls_ros.tracking.bulk import take_batch
 from rfls_ros.tracking.inputs.transforms.transformer import MAX_WAITING
 from rfls_ros.tracking.measurements import Batch, Measurement, Transform
 from rfls_ros.tracking.pipeline import Pipeline
@@ -36,7 +35,7 @@ def test_a_batch_is_interleaved_with_its_transforms():
     stamps, positions, _, received, frames, *_ = zip(*seen, strict=True)
     batch = Batch(np.array(stamps), np.array(positions), None, np.array(received), list(frames))
     pipeline = Pipeline(Parameters(SEEN), print, strict=True)
-    first = take_batch(pipeline, replace(batch, transforms=transforms))
+    first = pipeline.take_batch(replace(batch, transforms=transforms))
     assert_same(pipeline.gather([first, *pipeline.flush()]), track(in_map), atol=1e-9)
 
 

@@ -11,7 +11,6 @@ from rfls_ros.cli.commands.demo.common import save_plot, through_node
 from rfls_ros.parameters.values import Parameters
 from rfls_ros.recordings.reader import open_recording
 from rfls_ros.recordings.writer import write_scans
-from rfls_ros.tracking.bulk import take_batch
 from rfls_ros.tracking.pipeline import Pipeline
 from rfls_ros.tracking.track import Track
 
@@ -56,8 +55,7 @@ def show(folder: Path) -> None:
 def _offline(folder: Path) -> Track:
     pipeline = Pipeline(_PARAMETERS, print, strict=True)
     with open_recording(folder / "bag", [_TOPIC], parameters=_PARAMETERS) as recording:
-        parts = [take_batch(pipeline, batch) for batch in recording.batches()]
-    return pipeline.gather([*parts, *pipeline.flush()])
+        return pipeline.take_all(recording.batches())
 
 
 def _plot(path: Path, scene: crowd.Crowd, frames: dict[int, Frame], scores: str) -> None:

@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
+
+from rfls_ros.estimation.arrays import Flags, Floats
 
 Numbers = Sequence[float]  # a vector x, y, z, or a unit quaternion x, y, z, w
 
@@ -54,7 +56,7 @@ def multiply(first: Numbers, second: Numbers) -> Numbers:
     )
 
 
-def is_unit(quaternion: Any) -> Any:
+def is_unit(quaternion: Numbers | Floats) -> bool | Flags:
     """Whether the length is near 1, by tf2's measure. The numbers may be arrays."""
     x, y, z, w = quaternion
     return abs(x * x + y * y + z * z + w * w - 1) < 0.01
