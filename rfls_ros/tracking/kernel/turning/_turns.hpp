@@ -8,7 +8,7 @@
 
 namespace rfls {
 
-constexpr double kLeastLeap = 0.35;  // radians; a smaller miss is the kernel's to judge,
+constexpr double kLeastLeap = 0.35;
 constexpr double kLeapMisses = 5;
 constexpr double kMisses = 30;     // poses in the usual miss
 constexpr double kSeveral = 5;       // poses by which a flip may outlast the longest so far

@@ -10,7 +10,10 @@ namespace rfls {
 constexpr double kUnknown = 1e6;  // the variance of what is not estimated, as on every output
 constexpr double kAnyAngle = 10;  // rad², just over π²: an orientation with this says nothing
 constexpr double kAnyRate = 1e3;  // rad²/s², five turns a second: the prior, unless it is learnt
-constexpr double kWobble = 2;
+constexpr double kWobble = 2;     // the latest estimate's variance over a smoothed one's, at least
+// A quarter of a smoother's variance stands for jerks in the motion, which bodies seldom have. So
+// under a learnt q, a smoothed angle's deviation is about this share of the kernel's.
+constexpr double kSmooth = 0.9;
 
 // A measured orientation and its covariance: a row of `attitudes_of` in turns.py.
 struct Attitude {
@@ -63,18 +66,23 @@ class Unrolled {
   }
 
   Status step(double dt, const Attitude* given, int source) {
-    const Place predicted{place_.q + dt * rate_, place_.x + dt * rate_};
+    Place from{place_.q + dt * rate_, place_.x + dt * rate_};
     if (given) {
+      // An unsure rate may carry the prediction a whole turn away, which the pose cannot show.
+      const double moved = length(given->q - taken_[0].q), missed = length(given->q - from.q);
+      const bool is_far = length(from.x - taken_[0].x) > 1;
+      if (is_far && moved < missed && spread_[0] + dt * dt * spread_[1] > 1) from = taken_[0];
       taken_[1] = taken_[0];
-      if (length(given->q - taken_[0].q) > 1e-14)  // a repeat stays exact, for the learner to see
-        taken_[0] = {given->q, predicted.x + (given->q - predicted.q)};
+      if (moved > 1e-14)  // a repeat stays exact, for the learner to see
+        taken_[0] = {given->q, from.x + (given->q - from.q)};
     }
     const Status status = given ? kernel_->step(dt, taken_[0].x.at[0], given->R.at[0], source)
                                 : kernel_->step(dt, nullptr, nullptr, 0);
     if (status == kJumped || status == kFailed) return status;
     double mean[6], V[36];
     kernel_->latest(mean, V);
-    place_ = {predicted.q + (part(mean, 0) - predicted.x), part(mean, 0)}, rate_ = part(mean, 1);
+    place_ = {from.q + (part(mean, 0) - from.x), part(mean, 0)}, rate_ = part(mean, 1);
+    for (int i : {0, 1}) spread_[i] = V[7 * i] + V[7 * (2 + i)] + V[7 * (4 + i)];
     owed_.push_back(place_);
     return status;
   }
@@ -85,6 +93,10 @@ class Unrolled {
   Spin oldest() {
     double mean[6], V[36];
     kernel_->oldest(mean, V);
+    if (learner().learns_density) {
+      for (int i = 0; i < 36; ++i) V[i] *= (i % 2 ? 1 : kSmooth) * (i / 6 % 2 ? 1 : kSmooth);
+      for (int i = 0; i < 3; ++i) V[14 * i] += (1 - square(kSmooth)) * learner().now.drift[i];
+    }
     const Spin spin = rolled(mean, V, owed_.front());
     owed_.pop_front();
     return spin;
@@ -103,6 +115,8 @@ class Unrolled {
     Vector<3> x{};
   };
 
+  const Learner& learner() const { return static_cast<LearningKernel&>(*kernel_).learner; }
+
   // The kernel's state is ordered by axis.
   static Vector<3> part(const double* mean, int derivative) {
     return {{{mean[derivative]}, {mean[2 + derivative]}, {mean[4 + derivative]}}};
@@ -120,6 +134,7 @@ class Unrolled {
   Owned<TrackKernel> kernel_;
   Place place_, taken_[2];  // of the latest estimate; of the last measurements, the newer first
   Vector<3> rate_{};
+  double spread_[2] = {};   // the variances of that estimate and of its rate, over all axes
   std::deque<Place> owed_;  // the latest estimate after each step that is still in the window
 };
 
