@@ -159,7 +159,7 @@ def test_the_latest_estimate_resists_a_flip_and_says_that_it_is_in_doubt():
 
 
 @pytest.mark.parametrize(
-    ("degrees", "steps", "delay"), [(90, 1, 5), (180, 1, 5), (90, 10, 0), (200, 5, 1), (720, 12, 1)]
+    ("degrees", "steps", "delay"), [(90, 1, 6), (180, 1, 6), (90, 10, 0), (200, 5, 1), (720, 12, 1)]
 )
 def test_a_lasting_turn_is_followed(degrees, steps, delay):
     during = (ROWS >= 150) & (150 + steps > ROWS)

@@ -8,13 +8,16 @@
 
 namespace rfls {
 
-constexpr double kLeastLeap = 0.35;
-constexpr double kLeapMisses = 5;
+// A pose leaps if it misses the course by more than all of these. The kernel judges the others.
+constexpr double kLeastLeap = 0.35;  // radians: 20°, which a shaking hand does not reach
+constexpr double kPlainRate = 3;     // rad/s, over the usual interval, up to a right angle
+constexpr double kLeapMisses = 5;    // usual misses, which noise does not reach
+
 constexpr double kMisses = 30;     // poses in the usual miss
-constexpr double kSeveral = 5;       // poses by which a flip may outlast the longest so far
-constexpr double kSameWay = 0.8;  // the least cosine between two steps of one turn
-constexpr double kHalfTurn = 2.6; // radians: a step so near to π has no direction
-constexpr double kDoubted = 0.1;  // an undecided leap lies at about three deviations
+constexpr int kSeveral = 6;        // poses that a flip is expected to last, at most
+constexpr double kSameWay = 0.8;   // the least cosine between two steps of one turn
+constexpr double kHalfTurn = 2.6;  // radians: a step so near to π has no direction
+constexpr double kDoubted = 0.1;   // an undecided leap lies at about three deviations
 
 class Turns {
  public:
@@ -27,8 +30,8 @@ class Turns {
 
   void start() {
     steps_.clear();
-    forgotten_ = given_ = lead_ = leaps_ = longest_flip_ = 0;
-    is_begun_ = false, interval_ = {}, miss_ = {};
+    forgotten_ = given_ = lead_ = leaps_ = 0;
+    is_begun_ = has_flipped_ = false, interval_ = {}, miss_ = {};
   }
 
   // After each step of the position's kernel.
@@ -51,7 +54,8 @@ class Turns {
     // The course began later. Its first rate is too unsure to go back by, so take its mean rate.
     Unrolled copy = *course_;
     Spin first = at(begun_).spin ? *at(begun_).spin : copy.flush_one() ? copy.oldest() : Spin{};
-    if (const double age = steps_.back().time - at(begun_).time) first.rate = 1 / age * copy.turned();
+    const double age = steps_.back().time - at(begun_).time;
+    if (age > 0) first.rate = 1 / age * copy.turned();
     return first.carried(at(index).time - at(begun_).time, copy.density());
   }
 
@@ -99,11 +103,11 @@ class Turns {
   // A pose that leaps from the course is left out as a flip, unless the next ones show otherwise.
   void judge(Count index) {
     Step& step = at(index);
-    if (step.source < 0) {
+    if (step.source < 0) {  // a leap that nothing follows is not kept for ever
       if (first_leap_ < given_ && step.time - last_time_ > settings.max_duration) leaps_ = 0;
       return take(index, false);
     }
-    const double elapsed = step.time - last_time_, gate = std::max(kLeastLeap, kLeapMisses * miss_.value);
+    const double elapsed = step.time - last_time_;
     const Vector<3> before = change_;
     change_ = step.given.q - (last_ + elapsed * course_->rate());
     last_ = step.given.q, last_time_ = step.time;
@@ -116,11 +120,13 @@ class Turns {
     const bool is_after_gap = interval_.count && elapsed > kDropout * interval_.value;
     interval_.add(elapsed);
 
+    const double reach = std::clamp(kPlainRate * interval_.value, kLeastLeap, M_PI / 2);
+    const double gate = std::max(reach, kLeapMisses * miss_.value);
     const double miss = course_->miss(step.dt, last_);
     step.is_leap = settings.soft && miss > gate;
     if (!step.is_leap) {
-      miss_.add(std::min(miss, 2 * gate / kLeapMisses), kMisses);
-      longest_flip_ = std::max(longest_flip_, std::exchange(leaps_, 0));
+      miss_.add(std::min(miss, 2 * gate / kLeapMisses), kMisses);  // lest flips widen the gate
+      has_flipped_ |= std::exchange(leaps_, 0) > 0;
       return take(index, true);
     }
     if (!leaps_++) {
@@ -137,7 +143,7 @@ class Turns {
     take(index, false);
     if (!leaps_) return;  // the kernel has failed
     if (--lead_ < 0) outvote(index + 1);
-    else if (seems_real() && step.time - at(first_leap_).time > settings.max_duration)
+    else if (leaps_ > kSeveral && step.time - at(first_leap_).time > settings.max_duration)
       start_anew(first_leap_, index + 1);
   }
 
@@ -148,10 +154,9 @@ class Turns {
     return are_steps && dot(first, second) > kSameWay * a * b;
   }
 
-  // Whether the leaps have lasted too long for a flip of this sensor. Unseen, a body may well turn.
+  // Whether the leaps have lasted too long for a flip. Unseen, a body may well have turned.
   bool seems_real() const {
-    const Count flip = was_unseen_ ? std::min<Count>(longest_flip_, kSeveral) : longest_flip_ + kSeveral;
-    return leaps_ && (leaps_ > flip || !lead_);
+    return leaps_ > (was_unseen_ ? has_flipped_ : kSeveral) || (leaps_ && !lead_);
   }
 
   // The leaps are the majority, so it was the course that was flipped.
@@ -160,7 +165,7 @@ class Turns {
     for (Count index = std::max(given_, begun_); index < first; ++index)
       if (at(index).is_leap) first = index;
     for (Count index = std::max(forgotten_, begun_); index < first; ++index) at(index).spin.reset();
-    longest_flip_ = std::max<Count>(longest_flip_, 1), is_begun_ = false;
+    has_flipped_ = true, is_begun_ = false;
     start_anew(first, stop);
   }
 
@@ -177,8 +182,8 @@ class Turns {
     const Step& step = at(index);
     course_->settings() = settings;
     lead_ += is_believed;
-    const Status status =
-        course_->step(index > begun_ ? step.dt : 0, is_believed ? &step.given : nullptr, step.source);
+    const double dt = index > begun_ ? step.dt : 0;
+    const Status status = course_->step(dt, is_believed ? &step.given : nullptr, step.source);
     if (status == kDelivered) keep();
     if (status == kJumped || status == kFailed) start_anew(index, index + (index > begun_));
   }
@@ -201,16 +206,16 @@ class Turns {
   Count begun_ = 0, delivered_ = 0, delivered_before_leap_ = 0;
   bool is_begun_ = false;
 
-  Count lead_ = 0;                     // the course's poses, less the leaps from it
-  Count leaps_ = 0, first_leap_ = 0;   // those in a row that are still undecided,
-  bool was_unseen_ = false;            // and whether one came after a dropout
-  Count longest_flip_ = 0;
+  Count lead_ = 0;                    // the course's poses, less the leaps from it
+  Count leaps_ = 0, first_leap_ = 0;  // those in a row that are still undecided,
+  bool was_unseen_ = false;           // and whether one came after a dropout
+  bool has_flipped_ = false;
   Mean miss_;
   Interval interval_;
 
-  Rotation last_;        // the last pose,
-  double last_time_ = 0; // its time,
-  Vector<3> change_{};   // and its turn from the one before, beyond the course's own
+  Rotation last_;         // the last pose,
+  double last_time_ = 0;  // its time,
+  Vector<3> change_{};    // and its turn from the one before, beyond the course's own
 };
 
 }  // namespace rfls
