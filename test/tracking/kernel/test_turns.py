@@ -168,6 +168,23 @@ def test_a_lasting_turn_is_followed(degrees, steps, delay):
     assert (misses(latest(noisy(truth)), truth) > 8 * NOISE).sum() <= delay
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_wild_stretch_is_made_no_worse(seed):
+    truth = moving(SWAY)
+    turns = noisy(truth, np.where(ROWS // 30 == 4, 0.3, 0.01)[:, None], seed)
+    raw = np.linalg.norm((turns * truth.inv()).magnitude())
+    for result in smoothed(turns), latest(turns):
+        assert np.linalg.norm(misses(result, truth)) < 1.05 * raw
+
+
+@pytest.mark.filterwarnings("ignore:.*no valid orientation")
+@pytest.mark.parametrize("gap", range(8, 19))
+def test_two_first_poses_that_differ_add_no_turn_across_a_gap(gap):
+    quaternions = Rotation.from_rotvec(np.outer(ROWS == 0, [0, 0, 0.33])).as_quat()
+    quaternions[2 : 2 + gap] = np.nan
+    assert misses(smoothed(quaternions, {"lag": 30}), Rotation.identity()).max() < 1
+
+
 def test_a_turn_out_of_sight_is_believed_at_once():
     truth = flipped(moving(lambda t: 0 * t * [1, 1, 1]), ROWS >= 150, 100)
     stamps = np.rint((TIMES + (ROWS >= 150)) * SECOND).astype(int)

@@ -11,11 +11,11 @@ namespace rfls {
 // A pose leaps if it misses the course by more than all of these. The kernel judges the others.
 constexpr double kLeastLeap = 0.35;  // radians: 20°, which a shaking hand does not reach
 constexpr double kPlainRate = 3;     // rad/s, over the usual interval, up to a right angle
-constexpr double kLeapMisses = 5;    // usual misses, which noise does not reach
+constexpr double kLeapMisses = 3;    // times the largest miss of late: noise, or a wild moment
 
-constexpr double kMisses = 30;     // poses in the usual miss
+constexpr double kFading = 0.85;   // of that miss, with each pose
 constexpr int kSeveral = 6;        // poses that a flip is expected to last, at most
-constexpr double kSameWay = 0.8;   // the least cosine between two steps of one turn
+constexpr double kSameWay = 0.95;  // the least cosine between two steps of one turn
 constexpr double kHalfTurn = 2.6;  // radians: a step so near to π has no direction
 constexpr double kDoubted = 0.1;   // an undecided leap lies at about three deviations
 
@@ -31,7 +31,7 @@ class Turns {
   void start() {
     steps_.clear();
     forgotten_ = given_ = lead_ = leaps_ = 0;
-    is_begun_ = has_flipped_ = false, interval_ = {}, miss_ = {};
+    is_begun_ = has_flipped_ = false, interval_ = {}, miss_ = 0;
   }
 
   // After each step of the position's kernel.
@@ -91,9 +91,10 @@ class Turns {
     Matrix<3> R = symmetric(given.R);
     const double trace = R.at[0][0] + R.at[1][1] + R.at[2][2];
     const bool is_stated = trace >= kLeast && std::isfinite(trace);
-    if (!is_stated || !positive_definite(R)) {
+    if (!is_stated || !positive_definite(R) || trace > kMost) {
+      const double yaw = trace > kMost ? R.at[2][2] : trace;
       R = {};
-      for (int i = 0; i < 3; ++i) R.at[i][i] = is_stated ? trace : variances_.at(3 * sensor + i);
+      for (int i = 0; i < 3; ++i) R.at[i][i] = is_stated ? yaw : variances_.at(3 * sensor + i);
     }
     const bool is_unit = std::abs(square(given.q.norm()) - 1) < 0.01;  // as in rotations.py
     if (is_unit && std::min({R.at[0][0], R.at[1][1], R.at[2][2]}) < kAnyAngle)
@@ -121,11 +122,11 @@ class Turns {
     interval_.add(elapsed);
 
     const double reach = std::clamp(kPlainRate * interval_.value, kLeastLeap, M_PI / 2);
-    const double gate = std::max(reach, kLeapMisses * miss_.value);
+    const double gate = std::max(reach, kLeapMisses * miss_);
     const double miss = course_->miss(step.dt, last_);
     step.is_leap = settings.soft && miss > gate;
     if (!step.is_leap) {
-      miss_.add(std::min(miss, 2 * gate / kLeapMisses), kMisses);  // lest flips widen the gate
+      miss_ = std::max(miss, kFading * miss_);
       has_flipped_ |= std::exchange(leaps_, 0) > 0;
       return take(index, true);
     }
@@ -210,7 +211,7 @@ class Turns {
   Count leaps_ = 0, first_leap_ = 0;  // those in a row that are still undecided,
   bool was_unseen_ = false;           // and whether one came after a dropout
   bool has_flipped_ = false;
-  Mean miss_;
+  double miss_ = 0;  // the largest of late that was no leap
   Interval interval_;
 
   Rotation last_;         // the last pose,

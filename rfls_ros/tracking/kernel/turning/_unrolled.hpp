@@ -93,9 +93,10 @@ class Unrolled {
   Spin oldest() {
     double mean[6], V[36];
     kernel_->oldest(mean, V);
-    if (learner().learns_density) {
+    if (const Learner::Now& now = learner().now; learner().learns_density) {
       for (int i = 0; i < 36; ++i) V[i] *= (i % 2 ? 1 : kSmooth) * (i / 6 % 2 ? 1 : kSmooth);
-      for (int i = 0; i < 3; ++i) V[14 * i] += (1 - square(kSmooth)) * learner().now.drift[i];
+      for (int i = 0; i < 3; ++i)  // the sensor's slow error stays whole
+        V[14 * i] += (1 - square(kSmooth)) * std::max(now.drift[i], now.stated_drift[i]);
     }
     const Spin spin = rolled(mean, V, owed_.front());
     owed_.pop_front();
