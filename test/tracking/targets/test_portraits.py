@@ -137,3 +137,23 @@ def test_python_takes_and_gives_them():
     for fault in ({"labels": "ab"}, {"labels": ["a"]}, {"labels": 3}, {"sizes": [[1, 2]] * 2}):
         with pytest.raises(InputError, match=next(iter(fault))):
             smooth_scans([0, 1], [[0, 0], [1, 1]], **fault)
+
+
+def test_classes_keep_apart_two_who_meet_and_turn_back():
+    def swaps(with_classes):
+        count = 0
+        for seed in range(20):
+            x = abs(np.arange(-30, 30))[:, None] * [-0.05, 0.05]
+            places = np.c_[x.ravel(), np.zeros(120)]
+            places += np.random.default_rng(seed).normal(0, 0.1, places.shape)
+            labels = ["dog", "child"] * 60 if with_classes else None
+            result = smooth_scans(np.arange(120) // 2 / 10, places, PEOPLE, labels=labels)
+            ends = result.positions[rows_by_id(result)[result.keys[0]], 0][[0, -1]]
+            count += ends[0] * ends[1] < 0
+        return count
+
+    assert swaps(with_classes=True) < swaps(with_classes=False) - 5
+
+
+def test_a_class_that_changes_at_every_scan_does_not_break_the_track():
+    assert set(track(seen(60, label=["a", "b"] * 30), PEOPLE | ASSOCIATE).keys) == {"1"}

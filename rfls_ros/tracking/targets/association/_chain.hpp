@@ -17,7 +17,15 @@ struct Detection {
   Point position, variance;
   double confidence;  // the detector's score, or NaN
   bool strong;        // it may start a track
+  int label;          // its class, or 0
 };
+
+// What the classes of its ends say for a link. It is little against all that a position can say, so
+// a detector may change its mind.
+inline double kinship(const Detection& a, const Detection& b) {
+  constexpr double kSameClass = 1;  // about the log of 3: by chance, one of a few classes agrees
+  return !a.label || !b.label ? 0 : a.label == b.label ? kSameClass : -kSameClass;
+}
 
 struct Node : Detection {
   Count scan, tick;   // its scan's number among all, and among its sensor's
@@ -141,7 +149,8 @@ class Judge {
       node.gap = calendar.misses_before(node.scan, before);
       const double missed = gaps.log_gap(node.gap, before.belief.faint);
       const double hit =
-          observe(node.belief, node.time - before.time, node.gap, node) - node.log_clutter;
+          observe(node.belief, node.time - before.time, node.gap, node) -
+          node.log_clutter + kinship(before, node);
       node.score = before.score + missed + hit;
       node.length = before.length + 1, node.hits = before.hits + node.strong;
       weigh_evidence(node, before, missed, hit);
@@ -158,6 +167,7 @@ class Judge {
     for (int i = nodes.size() - 1; i > first; --i) {
       score += gaps.log_gap(nodes[i].gap, belief.faint) - nodes[i].log_clutter;
       score += observe(belief, nodes[i - 1].time - nodes[i].time, nodes[i].gap, nodes[i - 1]);
+      score += kinship(nodes[i - 1], nodes[i]);
     }
     double distance = 0, determinant = 1;
     for (int a = 0; a < d; ++a) {
@@ -189,7 +199,8 @@ class Judge {
     }
     const double faint = std::max(belief.faint, ending.belief.faint);
     return gaps.log_gap(calendar.misses_before(next.scan, last), faint) + arrival +
-           fit(distance, determinant, d, kManoeuvre).log_density + ending.joined;
+           fit(distance, determinant, d, kManoeuvre).log_density + kinship(last, next) +
+           ending.joined;
   }
 
  private:
@@ -218,7 +229,7 @@ class Judge {
   void weigh_evidence(Node& node, const Node& before, double missed, double hit) const {
     constexpr double kMissWeight = 1.75, kLeastMissWeight = 0.5;
     const double gain = kMissWeight * missed + hit;
-    const double most = kLeastMissWeight * missed + kMostPerHit + node.merit;
+    const double most = kLeastMissWeight * missed + kMostPerHit + node.merit + kinship(before, node);
     node.allowance = before.allowance + (node.gap ? std::min(gain, most) : most);
     node.evidence = std::min(before.evidence + gain, node.allowance);
     node.peak = std::max(before.peak, node.evidence);

@@ -55,6 +55,7 @@ cdef extern from * namespace "rfls::association":
         double variance[3]
         double confidence
         bint strong
+        int label
 
     cdef cppclass Node:
         Count scan
@@ -258,6 +259,7 @@ cdef class Scene:
             memcpy(measured.traits, traits + row * kTraits, 8 * kTraits)
             if attitudes:
                 measured.attitude = attitudes[row]
+            detection.label = <int>measured.traits[0]
             for a in range(d):
                 detection.position[a] = measured.position[a] = positions[3 * row + a]
                 detection.variance[a] = measured.noise[a * (d + 1)]
