@@ -133,6 +133,8 @@ def _extras(trail: Trail, path: FieldPath, kind: int) -> dict[str, _Reader]:
     if [name for name, _ in path.steps[-2:]] == ["pose", "position"]:
         for field, block in ("covariance", _pose_block), ("orientation_covariance", _turn_block):
             offer(field, last - 2, "covariance", lambda v: is_numbers(v, 36), block)
+        if last >= 3 and hasattr(trail[-4], "orientation_availability"):
+            found["orientation"] = _if_available
     for depth, name in ((last - 1, own), (last, "position")):
         offer("covariance", depth, f"{name}_variance", lambda v: is_numbers(v, 3), _diagonal)
         offer("covariance", depth, f"{name}_covariance", lambda v: is_numbers(v, 9), _floats)
@@ -142,6 +144,12 @@ def _extras(trail: Trail, path: FieldPath, kind: int) -> dict[str, _Reader]:
 def _if_fits(value: Any, fits: Callable[[Any], bool], read: Callable[[Any], Any]) -> Any:
     """A list of free length may fit in one message, and not in the next."""
     return read(value) if fits(value) else None
+
+
+def _if_available(trail: Trail) -> Sequence[float] | None:
+    """Autoware leaves the identity where it has no orientation, and says so."""
+    turn: Sequence[float] = xyzw(trail[-2].orientation)
+    return turn if trail[-4].orientation_availability or any(turn[:3]) else None
 
 
 def _is_gps_status(status: Any) -> bool:
