@@ -23,7 +23,6 @@ from std_srvs.srv import Trigger
 from rfls_ros.estimation.arrays import Floats
 from rfls_ros.recordings import cdr
 from rfls_ros.ros.messages import message_class
-from rfls_ros.ros.node.outputs import encoding
 from rfls_ros.ros.runtime import fastest_executor, ros_session
 from rfls_ros.ros.sandbox.processes import private_network, running
 
@@ -93,7 +92,7 @@ class Probe:
         """`place` is x, y and yaw."""
         x, y, yaw = place
         pose = struct.pack("<7d", x, y, 0, 0, 0, np.sin(yaw / 2), np.cos(yaw / 2))
-        self.publish(topic, encoding.transforms([(_stamp(seconds), *link, pose)]))
+        self.publish(topic, cdr.transforms([(_stamp(seconds), *link, pose)]))
 
     def send_clock(self, seconds: float) -> None:
         self.publish("/clock", cdr.encode(cdr.words(*divmod(_stamp(seconds), 10**9))))

@@ -21,6 +21,14 @@ from rfls_ros.tracking.track import State
 
 POSE, POSE_WITH_COVARIANCE = 8 * 7, 8 * 43  # bytes, at the start of `odometry_numbers`
 
+# By type: whether it names a child frame, and how many of those bytes it holds.
+_STAMPED = {
+    "PointStamped": (False, 8 * 3),
+    "PoseStamped": (False, POSE),
+    "PoseWithCovarianceStamped": (False, POSE_WITH_COVARIANCE),
+    "TransformStamped": (True, POSE),
+    "Odometry": (True, None),
+}
 _CONSTANTS = np.array([0, 1, UNKNOWN_VARIANCE])
 _LITTLE_ENDIAN = b"\x00\x01\x00\x00"  # offsets are aligned from the end of these four bytes
 _STAMP = struct.Struct("<iI")
@@ -97,25 +105,43 @@ def detections(stamp: int, frame: str, states: Sequence[State]) -> bytes:
     """A Detection3DArray. The pose is both the result's and the box's; an unknown side is 0."""
     parts = [header(stamp, frame) + words(len(states)), b""]
     for state, numbers in zip(states, odometry_numbers(states) if states else (), strict=True):
-        score = struct.pack("<d", 1.0 if isnan(state.score) else state.score)
-        size = struct.pack("<3d", *[side if side > 0 else 0 for side in state.size or (0, 0, 0)])
-        parts += (
-            header(state.stamp, frame) + words(1) + text(state.label),
-            score + numbers[:POSE_WITH_COVARIANCE] + numbers[:POSE] + size,
-            text(state.key),
-            b"",
-        )
+        result = state.label, 1.0 if isnan(state.score) else state.score
+        size = [side if side > 0 else 0 for side in state.size or (0, 0, 0)]
+        parts += detection(header(state.stamp, frame), [result], numbers, size, state.key)
     return encode(*parts)
 
 
-def odometry(stamp: int, frame: str, child_frame: str, numbers: bytes) -> bytes:
-    return encode(header(stamp, frame) + text(child_frame), numbers)
+def detection(
+    start: bytes, results: list[tuple[str, float]], numbers: bytes, size: Sequence[float], key: str
+) -> list[bytes]:
+    """The parts of one Detection3D, after its header. Each result is a class and a score."""
+    parts = [start + words(len(results)), b""]
+    for label, score in results:
+        parts += text(label), struct.pack("<d", score) + numbers[:POSE_WITH_COVARIANCE]
+    return [*parts, b"", numbers[:POSE] + struct.pack("<3d", *size), text(key), b""]
 
 
-def fix(stamp: int, frame: str, geodetic: Floats, numbers: bytes) -> bytes:
-    """A NavSatFix of STATUS_FIX, with the known covariance from an Odometry's numbers."""
+def stamped(short_type: str, stamp: int, frame: str, child_frame: str, numbers: bytes) -> bytes:
+    """A message that is a header and the start of an Odometry's numbers."""
+    has_child, size = _STAMPED[short_type]
+    return encode(header(stamp, frame) + text(child_frame) * has_child, numbers[:size])
+
+
+def transforms(edges: Sequence[tuple[int, str, str, bytes]]) -> bytes:
+    """A TFMessage, from stamps, parents, children and an Odometry's numbers."""
+    parts = [words(len(edges)), b""]
+    for stamp, frame, child_frame, numbers in edges:
+        parts += header(stamp, frame) + text(child_frame), numbers[:POSE]
+    return encode(*parts)
+
+
+def fix(
+    stamp: int, frame: str, geodetic: Floats | Sequence[float], numbers: bytes, status: int = 0
+) -> bytes:
+    """A NavSatFix, by default of STATUS_FIX, with the covariance from an Odometry's numbers."""
     covariance = np.frombuffer(numbers, "<f8")[7:][list(POSITION_BLOCK)]
-    start = header(stamp, frame)
-    # The status and the service, both 0, take three bytes, of which the padding may hold some.
-    start += bytes(0 if len(frame.encode(errors="replace")) % 4 == 0 else 4)
-    return encode(start, doubles(geodetic) + doubles(covariance), words(3))
+    # The status takes the byte after the frame's name, and the service, 0, the next even two.
+    end = 13 + len(frame.encode(errors="replace"))
+    start = header(stamp, frame)[:end] + struct.pack("bxx", status)
+    start += bytes(-len(start) % 4)
+    return encode(start, doubles(geodetic) + doubles(covariance), words(3 * bool(covariance.any())))

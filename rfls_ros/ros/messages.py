@@ -29,9 +29,3 @@ def message_class(type_name: str) -> Any:
 def set_header(header: Any, stamp: int, frame: str) -> None:
     header.stamp.sec, header.stamp.nanosec = divmod(stamp, 1_000_000_000)
     header.frame_id = frame
-
-
-def set_vector(target: Any, values: Any) -> None:
-    """Fill a Point or a Vector3 from two or three floats."""
-    target.x, target.y = values[0], values[1]
-    target.z = values[2] if len(values) > 2 else 0.0

@@ -17,8 +17,8 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rosgraph_msgs.msg import Clock
 from std_srvs.srv import Trigger
 
+from rfls_ros.recordings.remaking import message_of
 from rfls_ros.ros.messages import message_class, set_header
-from rfls_ros.ros.playback.filling import fill_measurement
 from rfls_ros.ros.sandbox.processes import running
 
 DEPTH = 20_000
@@ -88,9 +88,7 @@ class Sensor:
 
     def send(self, measurements):
         for measurement in measurements:
-            message = self.publisher.msg_type()
-            fill_measurement(message, measurement)
-            self.publish(message)
+            self.publish(message_of(self.publisher.msg_type.__name__, measurement))
 
     def publish(self, *messages):
         for message in messages:

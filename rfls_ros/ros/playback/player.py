@@ -48,9 +48,9 @@ class Player:
         time.sleep(0.3)  # the subscriber learns of the match a little later than we do
 
     def play(self, on_sent: Callable[[], object]) -> None:
-        for channel, message, stamp, received in self._script:
-            self._keep_pace(stamp, received)
-            for publisher in self._outlets[channel]:
+        for scan, message in self._script:
+            self._keep_pace(scan.stamp, scan.received)
+            for publisher in self._outlets[scan.sensor]:
                 try:
                     publisher.publish(message)
                 except RuntimeError:  # the history is full of messages that nobody has yet taken

@@ -3,7 +3,8 @@
 import sys
 import warnings
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from itertools import chain
+from typing import Any
 
 from rfls_ros.errors import InputError
 from rfls_ros.parameters.values import Parameters, sensors_of
@@ -11,8 +12,9 @@ from rfls_ros.recordings.bags.reader import BagRecording
 from rfls_ros.recordings.messages.extraction import extractor
 from rfls_ros.recordings.messages.fields import FieldError
 from rfls_ros.recordings.recording import Recording
+from rfls_ros.recordings.remaking import list_of, message_of
 from rfls_ros.ros.messages import MAX_HEADER_STAMP, message_class
-from rfls_ros.ros.playback.filling import copy_fields, fill_list, fill_measurement
+from rfls_ros.ros.playback.filling import copy_fields
 from rfls_ros.tracking.counters import Counters
 from rfls_ros.tracking.inputs.lists import Scans
 from rfls_ros.tracking.inputs.stamps import Stamps
@@ -20,15 +22,6 @@ from rfls_ros.tracking.measurements import EMPTY, NOWHERE, SCAN, Measurement, sc
 
 _TF, _LISTS = "TFMessage", ("PoseArray", "Detection3DArray")
 _WITH_HEADER = {"Point": "PointStamped", "Pose": "PoseStamped"}  # to carry the bag time
-
-
-class Cue(NamedTuple):
-    """A message, and when it is due: at its receive time, or else at its stamp."""
-
-    channel: int
-    message: Any
-    stamp: int
-    received: int | None
 
 
 class Script:
@@ -68,14 +61,16 @@ class Script:
                     f"{kind.__name__}: set it to auto"
                 )
 
-    def __iter__(self) -> Iterator[Cue]:
-        """A zero stamp becomes the bag time, as offline; the node would take the playback's."""
+    def __iter__(self) -> Iterator[tuple[Measurement, Any]]:
+        """Each message, after the scan that says whose it is and when it is due.
+
+        A zero stamp becomes the bag time, as offline; the node would take the playback's.
+        """
         source, stamps = self._recording, Stamps(self._counters, [0] * len(self.types), sys.maxsize)
-        for scan in self._of_bag(source) if isinstance(source, BagRecording) else self._of_table():
-            for stamped in stamps.take(scan):
-                yield from self._cue(stamped)
-        for stamped in stamps.drain():
-            yield from self._cue(stamped)
+        scans = self._of_bag(source) if isinstance(source, BagRecording) else self._of_table()
+        for scan in chain(scans, [None]):
+            for stamped in stamps.take(scan) if scan else stamps.drain():
+                yield from ((stamped, message) for message in self._messages(stamped))
 
     def _choose_table_types(self, keyed: bool) -> None:
         first = next(filter(len, self._recording.batches()), None) if keyed else None
@@ -133,27 +128,19 @@ class Script:
                 unchecked.discard(source)
                 yield scan._replace(detections=[message]) if self._is_whole[source] else scan
 
-    def _cue(self, scan: Measurement) -> Iterator[Cue]:
-        stamp, rows, received, channel = (
-            scan.stamp,
-            list(scan.detections),
-            scan.received,
-            scan.sensor,
-        )
-        kind, is_edges = self.classes[channel], channel >= len(self._sensors)
+    def _messages(self, scan: Measurement) -> Iterator[Any]:
+        channel, stamp, rows = scan.sensor, scan.stamp, list(scan.detections)
+        kind, is_edges = self.types[channel], channel >= len(self._sensors)
         if not _fits_header(stamp):
             self.skipped += 1
         elif is_edges or self._is_whole[channel]:
-            copy_fields(message := kind(), rows[0], 0 if is_edges else stamp)
-            yield Cue(channel, message, stamp, received)
-        elif self.types[channel] in _LISTS:
-            rows = [row for row in rows if _fits_header(row.stamp)]
-            fill_list(message := kind(), stamp, scan.frame, rows, self._sensors[channel].sides)
-            yield Cue(channel, message, stamp, received)
+            copy_fields(message := self.classes[channel](), rows[0], 0 if is_edges else stamp)
+            yield message
+        elif kind in _LISTS:
+            scan = scan._replace(detections=[row for row in rows if _fits_header(row.stamp)])
+            yield list_of(kind, scan, self._sensors[channel].sides)
         else:
-            for row in rows:
-                fill_measurement(message := kind(), row._replace(stamp=stamp))
-                yield Cue(channel, message, stamp, received)
+            yield from (message_of(kind, row._replace(stamp=stamp)) for row in rows)
 
 
 def _fits_header(stamp: int) -> bool:

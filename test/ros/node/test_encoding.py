@@ -23,7 +23,7 @@ NUMBERS = cdr.odometry_numbers([STATE])[0]
 
 
 def test_an_estimate(name):
-    odometry = deserialize_message(cdr.odometry(STAMP, name, "child", NUMBERS), Odometry)
+    odometry = deserialize_message(cdr.stamped("Odometry", STAMP, name, "child", NUMBERS), Odometry)
     expected = stamped(Odometry(child_frame_id="child"), STAMP, name)
     placed(expected.pose.pose, (1, 4, 0))
     expected.twist.twist.linear.x, expected.twist.twist.linear.y = 2.0, 5.0
@@ -32,7 +32,8 @@ def test_an_estimate(name):
         part.covariance[[0, 1, 6, 7]] = block
     assert odometry == expected and cdr.odometry_numbers([STATE] * 2) == [NUMBERS] * 2
 
-    pose = deserialize_message(encoding.pose(STAMP, name, NUMBERS), PoseWithCovarianceStamped)
+    data = cdr.stamped("PoseWithCovarianceStamped", STAMP, name, "", NUMBERS)
+    pose = deserialize_message(data, PoseWithCovarianceStamped)
     assert (pose.header, pose.pose) == (expected.header, expected.pose)
     accel = deserialize_message(encoding.acceleration(STATE, name), AccelWithCovarianceStamped)
     assert (xyz(accel.accel.accel.linear), accel.accel.covariance[1]) == ([3, 6, 0], 17)
@@ -68,7 +69,7 @@ def test_markers(name):
 def test_transforms(name):
     kind = pytest.importorskip("tf2_msgs.msg").TFMessage
     edges = [(STAMP, "map", name, NUMBERS), (STAMP + 1, name, "b", NUMBERS)]
-    items = deserialize_message(encoding.transforms(edges), kind).transforms
+    items = deserialize_message(cdr.transforms(edges), kind).transforms
     assert [(stamp_of(t), t.header.frame_id, t.child_frame_id, NUMBERS) for t in items] == edges
     for transform in (item.transform for item in items):
         assert (xyz(transform.translation), xyzw(transform.rotation)) == ([1, 4, 0], [0, 0, 0, 1])

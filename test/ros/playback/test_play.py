@@ -9,6 +9,7 @@ import yaml
 pytest.importorskip("rclpy", reason="needs ROS 2, or the ros extra")
 
 from geometry_msgs.msg import Point, PointStamped
+from rclpy.serialization import deserialize_message
 
 from rfls_ros import InputError, Parameters
 from rfls_ros.cli.main import main
@@ -62,7 +63,9 @@ def test_without_a_tracker_the_parameters_come_from_the_command(ros, tmp_path):
 
 def test_a_type_without_a_header_is_given_its_bag_time(tmp_path):
     recordings.bag(tmp_path / "bag", [("/p", stamp, Point(x=1.0)) for stamp in STAMPS])
-    messages = [cue.message for cue in cues(tmp_path / "bag", {})]
+    with open_recording(tmp_path / "bag") as recording:
+        script = Script(recording, Parameters())
+        messages = [deserialize_message(data, script.classes[0]) for _, data in script]
     assert {(type(message), message.point.x) for message in messages} == {(PointStamped, 1)}
     assert list(map(stamp_of, messages)) == STAMPS
 

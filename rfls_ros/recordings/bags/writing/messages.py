@@ -9,8 +9,8 @@ from rfls_ros.errors import InputError
 from rfls_ros.estimation.arrays import Floats, Integers
 from rfls_ros.recordings import cdr
 from rfls_ros.recordings.bags.writing.files import Bag
-from rfls_ros.recordings.messages.odometry import poses_of
 from rfls_ros.recordings.recording import BATCH_ROWS
+from rfls_ros.recordings.remaking import list_of
 from rfls_ros.tracking.measurements import DEFAULT_FRAME, Measurement, Transform
 from rfls_ros.tracking.outputs.scans import Scans
 from rfls_ros.tracking.pipeline import Pipeline
@@ -39,7 +39,7 @@ class BagWriter:
         messages = []
         for row, stamp in enumerate(_checked(track.stamps).tolist()):
             time, numbers = max(stamp, 0), cdr.doubles(rows[row])
-            data = cdr.odometry(stamp, frame, keys[row] or self._child_frame, numbers)
+            data = cdr.stamped("Odometry", stamp, frame, keys[row] or self._child_frame, numbers)
             messages.append((self._smoothed, time, data))
             if has_fix[row]:
                 data = cdr.fix(stamp, track.fix_frame, geodetic[row], numbers)
@@ -93,13 +93,10 @@ def add_scans(
     tf = {static: bag.add_topic("/tf" + "_static" * static, "TFMessage") for static in kinds}
     messages = []
     for stamp, parent, child, translation, rotation, static, received in transforms:
-        start = cdr.words(1) + cdr.header(stamp, parent) + cdr.text(child)
-        data = cdr.encode(start, cdr.doubles([*translation, *rotation]))
+        data = cdr.transforms([(stamp, parent, child, cdr.doubles([*translation, *rotation]))])
         messages.append((tf[static], stamp if received is None else received, data))
     for scan in scans:
-        positions = np.reshape([detection.position for detection in scan.detections], (-1, 3))
-        start = cdr.header(scan.stamp, scan.frame) + cdr.words(len(positions))
-        data = cdr.encode(start, cdr.doubles(poses_of(positions, None)))
+        data = list_of("PoseArray", scan)
         messages.append((poses, scan.stamp if scan.received is None else scan.received, data))
     bag.write(sorted(messages, key=itemgetter(1)))
 

@@ -1,4 +1,4 @@
-"""Estimates as messages, in CDR. Most are a header and a stretch of an Odometry's numbers."""
+"""Estimates as messages, in CDR. These are the types that only the node writes."""
 
 import struct
 from collections.abc import Sequence
@@ -6,26 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rfls_ros.recordings.cdr import (
-    POSE,
-    POSE_WITH_COVARIANCE,
-    doubles,
-    encode,
-    header,
-    text,
-    words,
-)
+from rfls_ros.recordings.cdr import doubles, encode, header, text, words
 from rfls_ros.recordings.messages.odometry import odometry_covariances
 from rfls_ros.tracking.track import State
 
 _IDENTITY = (0.0, 0.0, 0.0, 1.0)
 _NO_TEXTURE = words(0) + text("") + header(0, "") + text("") + words(0, 0)  # nor colours
 _NO_MESH = text("") + text("") + words(0, 0)
-
-
-def pose(stamp: int, frame: str, numbers: bytes) -> bytes:
-    """A PoseWithCovarianceStamped."""
-    return encode(header(stamp, frame), numbers[:POSE_WITH_COVARIANCE])
 
 
 def acceleration(state: State, frame: str) -> bytes:
@@ -35,14 +22,6 @@ def acceleration(state: State, frame: str) -> bytes:
     return encode(
         header(state.stamp, frame), doubles(linear).ljust(48, b"\0") + doubles(covariance)
     )
-
-
-def transforms(edges: Sequence[tuple[int, str, str, bytes]]) -> bytes:
-    """A TFMessage, from stamps, parents, children and `odometry_numbers`."""
-    parts = [words(len(edges)), b""]
-    for stamp, frame, child_frame, numbers in edges:
-        parts += header(stamp, frame) + text(child_frame), numbers[:POSE]
-    return encode(*parts)
 
 
 def path_pose(state: State) -> bytes:

@@ -174,7 +174,7 @@ class Outputs:
         publish, child = self._publishers[name].publish, parameters["outputs.child_frame"]
         rows = cdr.odometry_numbers(states)
         for state, row in zip(states, rows, strict=True):
-            publish(cdr.odometry(state.stamp, frame, state.key or child, row))
+            publish(cdr.stamped("Odometry", state.stamp, frame, state.key or child, row))
         if parameters["outputs.tf"] == name:
             # The detector may broadcast the key's own frame, and a frame takes one broadcaster.
             edges = [
@@ -182,7 +182,7 @@ class Outputs:
                 for state, row in zip(states, rows, strict=True)
             ]
             if edges := [edge for edge in edges if edge[2].lstrip("/") != frame]:
-                self._publishers["tf"].publish(encoding.transforms(edges))
+                self._publishers["tf"].publish(cdr.transforms(edges))
         return rows
 
     def _send_smoothed(self, items: list[tuple[State, _Setting]]) -> None:
@@ -196,7 +196,8 @@ class Outputs:
     def _send_parts(self, state: State, row: bytes, setting: _Setting) -> None:
         publishers, stamp = self._publishers, state.stamp
         if self._wanted("smoothed_pose"):
-            publishers["smoothed_pose"].publish(encoding.pose(stamp, setting.frame, row))
+            pose = cdr.stamped("PoseWithCovarianceStamped", stamp, setting.frame, "", row)
+            publishers["smoothed_pose"].publish(pose)
         if setting.local_frame and self._wanted("smoothed_fix"):
             where = setting.local_frame.to_geodetic(
                 state.position[None], np.array([state.measurement])
