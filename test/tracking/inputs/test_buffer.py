@@ -145,3 +145,11 @@ def test_endless_new_frames_push_out_none_that_is_in_use(monkeypatch):
     assert buffer.lookup("map", "camera", 5).translation[0] == 1
     with pytest.raises(MissingLinkError):
         buffer.lookup("map", "tag400", 5)
+
+
+@pytest.mark.parametrize("second", [0, 1, 2])
+def test_of_two_transforms_with_one_stamp_the_last_holds(second):
+    edges = [Transform(EPOCH + i * SECOND // 10, "a", "b", (1, 0, 0), STILL) for i in range(3)]
+    again = edges[second]._replace(translation=(5, 0, 0))
+    (found,) = ours([*edges, again], [("a", "b", again.stamp)])
+    assert found[0, 3] == 5

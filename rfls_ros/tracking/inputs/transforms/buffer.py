@@ -47,7 +47,7 @@ class _Edge:
             if stamps[row := bisect_left(stamps, stamp)] != stamp:
                 stamps.insert(row, stamp)
                 links.insert(row, link)
-            elif self._behind:
+            else:
                 links[row] = link
         if stamps[0] < stamps[-1] - KEPT or len(stamps) > MAX_PER_EDGE:
             old = max(bisect_left(stamps, stamps[-1] - KEPT), 1)
