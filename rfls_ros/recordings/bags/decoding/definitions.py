@@ -31,7 +31,7 @@ _IDL_ALIASES = {
 }
 _SECTION = re.compile(r"^={3,}[ \t\r]*\n(?:MSG|IDL): *(\S+)", re.MULTILINE)
 _MSG_FIELD = re.compile(r"([\w/]+)(?:<=\d+)?(?:\[(<=)?(\d{0,9})\])?\s+([A-Za-z]\w*)(\s*=)?", re.A)
-_IDL_TEXT = re.compile(r'"(?:[^"\\\n]|\\.)*"?|//.*|#.*')
+_IDL_TEXT = re.compile(r'"(?:[^"\\\n]|\\.)*"?|//.*|#.*|/\*(?s:.*?)(?:\*/|\Z)')
 _IDL_NOISE = re.compile(r"@\w+(?:\s*\((?:[^()]|\([^()]*\))*\))?|(?<=string)<\d+>")
 _IDL_FIELD = re.compile(
     r"(typedef )?(?:sequence ?< ?([\w: ]+?)(?:, ?\d+)? ?> ?|([\w: ]+) )(\w+)(?:\[(\d{1,9})\])?"
@@ -64,7 +64,7 @@ class Definitions:
                 f"the bag holds no definition of {name:.200}: source a workspace in which "
                 f"{name.partition('/')[0]:.100} is installed"
             )
-        is_idl = re.search(r"^[ \t]*module \w+ *\{", text, re.MULTILINE)
+        is_idl = re.search(r"(?:^|\*/)[ \t]*module \w+\s*(?:\{|/[/*])", text, re.MULTILINE)
         return _idl_fields(text) if is_idl else _msg_fields(text, name.partition("/")[0])
 
 
@@ -112,7 +112,7 @@ def _idl_fields(text: str) -> list[Field]:
     """The one structure of an IDL file, as rosidl writes and reads them."""
     fields: list[Field] = []
     typedefs: dict[str, Field] = {}
-    for statement in re.split("[{};]", _IDL_NOISE.sub("", _IDL_TEXT.sub("", text))):
+    for statement in re.split("[{};]", _IDL_NOISE.sub("", _IDL_TEXT.sub(" ", text))):
         words = " ".join(statement.split())
         if not words or words.startswith(("module ", "struct ", "const ")):
             continue

@@ -38,21 +38,25 @@ class Deserializer:
         self._cdr = cdr
         self._compilers = {order: _Compiler(definitions, cdr, order) for order in "<>"}
         self.blank = self._compilers["<"].root.blank
+        self._widths = (4, 2) if "wstring" in self._compilers["<"].used else (4,)
 
     def __call__(self, payload: bytes) -> Any:
         """None where the bytes are no message of this type."""
         order, data = "<", payload
         if self._cdr:
             order, data = _BYTE_ORDERS.get(payload[:2], ""), payload[4:]
-        try:
-            compiler = self._compilers[order]
-            compiler.budget = min(_VALUES_PER_BYTE * (len(data) + 8), MAX_VALUES)
-            compiler.spare = 3 * self._cdr  # CDR may pad to four bytes
-            compiler.spend(compiler.root.values)
-            message, end = compiler.root.read(data, 0)
-        except (KeyError, ValueError, struct.error):
-            return None
-        return message if 0 <= len(data) - end <= compiler.spare else None
+        for width in self._widths:  # nothing but the fit shows how a wstring was written
+            try:
+                compiler = self._compilers[order]
+                compiler.budget = min(_VALUES_PER_BYTE * (len(data) + 8), MAX_VALUES)
+                compiler.spare, compiler.width = 3 * self._cdr, width  # CDR may pad to four bytes
+                compiler.spend(compiler.root.values)
+                message, end = compiler.root.read(data, 0)
+            except (KeyError, ValueError, struct.error):
+                continue
+            if 0 <= len(data) - end <= compiler.spare:
+                return message
+        return None
 
 
 class _Compiler:
@@ -65,6 +69,8 @@ class _Compiler:
         self._types |= {name: self._text(wide=name == "wstring") for name in TEXTS}
         self._depths: dict[str, int] = {}
         self.budget = self.spare = 0  # values, and bytes past its end, that a message may have
+        self.width = 4  # bytes in a character of a wstring
+        self.used: set[str] = set()
         self.root = self._named(definitions.root, 0)
 
     def spend(self, values: int) -> None:
@@ -83,6 +89,7 @@ class _Compiler:
 
     def _field(self, field: Field, depth: int) -> _Type:
         item = self._named(field.type, depth)
+        self.used.add(field.type)
         if field.length is None:
             return item
         if field.type in NUMBERS:
@@ -115,12 +122,13 @@ class _Compiler:
         return _Type(read, read(bytes(size), 0)[0])
 
     def _text(self, wide: bool) -> _Type:
-        read_count, width = self._count, 4 if wide else 1
-        encoding = ("utf-32-le" if self._order == "<" else "utf-32-be") if wide else "utf-8"
+        """A wstring counts characters of UTF-32 or, from newer Cyclone DDS, bytes of UTF-16."""
+        read_count, order = self._count, "le" if self._order == "<" else "be"
 
         def read(data: bytes, offset: int) -> tuple[Any, int]:
             size, offset = read_count(data, offset)
-            end = offset + size * width
+            end = offset + size * (4 if wide and self.width == 4 else 1)
+            encoding = f"utf-{8 * self.width}-{order}" if wide else "utf-8"
             return data[offset:end].decode(encoding, "replace").rstrip("\0"), end
 
         return _Type(read, "")

@@ -1,6 +1,7 @@
 """Types that are read by their definitions, as the drivers that use them define them."""
 
 import sqlite3
+import struct
 from contextlib import closing
 from dataclasses import fields, is_dataclass
 
@@ -205,7 +206,8 @@ module acme { module msg {
   typedef acme__msg__Status acme__msg__Status__2[2];
   module Odd_Constants { const string A = "};"; };
   @verbatim (language="comment", text="a (b; \\" // c" "\\n")
-  struct Odd {
+  /* it's "odd; { // and
+   * more */ struct/**/Odd {
     @default (value=TRUE) boolean a;  // one; two
     sequence<double> b; int8 c; string__2 d; sequence<short, 9> e;
     acme__msg__Status__2 f; unsigned long long g; sequence<string<5>> h;
@@ -213,7 +215,8 @@ module acme { module msg {
 }; };
 ================================================================================
 IDL: acme/msg/Status
-module acme { module msg { struct Status { int16 status; }; }; };
+/* one */ module acme
+{ module msg { struct Status { int16 status; }; }; };
 """
 
 
@@ -234,6 +237,15 @@ def test_any_message_is_read_as_rosbags_wrote_it(make, count):
         deserialize = deserializer_of(channel)
         assert plain(deserialize(data)) == plain(made)
         assert deserialize(data[:-1]) is None and deserialize(data + bytes(12)) is None
+
+
+@pytest.mark.parametrize("text", ["", "a", "Größe", "四个字符"])
+@pytest.mark.parametrize(("encoding", "counted"), [("utf-32-le", 1), ("utf-16-le", 2)])
+def test_a_wstring_as_each_middleware_writes_it(text, encoding, counted):
+    data = struct.pack("<I", counted * len(text)) + text.encode(encoding)
+    data += bytes(-len(data) % 8) + struct.pack("<dd", 1.5, 2.5)
+    deserialize = deserializer_of(Channel("", "a/msg/T", "cdr", "wstring w\nfloat64 x\nfloat64 y"))
+    assert vars(deserialize(b"\0\1\0\0" + data)) == {"w": text, "x": 1.5, "y": 2.5}
 
 
 def test_what_rclpy_serialises_after_an_empty_array():
