@@ -33,6 +33,7 @@ class Format(NamedTuple):
     least_status: int = 0  # of a row that has a position
     has_units: bool = False  # those of ROS, where the names state none
     sparse: bool = False  # a row belongs only to the topics whose cells it fills
+    has_lists: bool = False  # a row with an empty position stands for a list without an item
 
 
 def _has(*names: str) -> Callable[[Table], bool]:
@@ -86,12 +87,14 @@ FORMATS = (
         axes="x,-z,y Y up",
     ),
     Format("Vicon", r"(?i)^\W{0,3}Frame\W{1,5}Sub ?Frame", mocap.read_vicon),
+    Format("Qualisys", r"\A\s*NO_OF_FRAMES\W", mocap.read_qualisys),
     Format("ros2 topic echo", ros_echo.YAML_START, ros_echo.read_echo_yaml, has_units=True),
     Format(
         "ros2 topic echo --csv",
         test=ros_echo.is_echo_csv,
         read=ros_echo.read_echo_csv,
         has_units=True,
+        has_lists=True,
     ),
     Format(
         "Foxglove",
@@ -148,6 +151,7 @@ FORMATS = (
             "alt (m)": "AltitudeMeters Altitude",
             "accuracy (m)": "AccuracyMeters Accuracy",
             "vertical accuracy (m)": "VerticalAccuracyMeters",
+            "provider": "Provider",
         },
     ),
     Format(

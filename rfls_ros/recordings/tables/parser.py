@@ -19,7 +19,7 @@ from rfls_ros.recordings.tables.sources import Source
 from rfls_ros.recordings.tables.table import Row, Table, TableOptions
 from rfls_ros.recordings.tables.uncertainty import covariance_columns, metres_of
 from rfls_ros.recordings.tables.writer import FORMULA
-from rfls_ros.tracking.measurements import CARTESIAN, GEODETIC, NO_FIX, Batch
+from rfls_ros.tracking.measurements import CARTESIAN, EMPTY, GEODETIC, NO_FIX, Batch
 
 _MOST_TAKING_TURNS = 100  # targets with a stamp for each row; more ids are a counter that wraps
 
@@ -165,6 +165,8 @@ class SourceParser:
             if extras.status is not None:
                 statuses = self._numbers(rows, extras.status)
                 columns["kinds"][statuses < self._format.least_status] = NO_FIX
+        elif self._format.has_lists and "" in (xs := _cells(rows, self.source.position.columns[0])):
+            columns["kinds"] = np.where(list(map(bool, xs)), CARTESIAN, EMPTY)
         return columns
 
     def _numbers(self, rows: list[Row], column: int) -> Floats:

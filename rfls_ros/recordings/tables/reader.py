@@ -18,13 +18,12 @@ from rfls_ros.recordings.tables.numbers import AmbiguousNumberError
 from rfls_ros.recordings.tables.parser import Parsed, SourceParser
 from rfls_ros.recordings.tables.sources import Source, choose_sources
 from rfls_ros.recordings.tables.stamps import TIME_UNITS
-from rfls_ros.recordings.tables.table import Log, Row, TableOptions
+from rfls_ros.recordings.tables.table import SAMPLE_ROWS, Log, Row, TableOptions
 from rfls_ros.text_file import TextFile
 from rfls_ros.tracking.inputs.axes import OUR_AXES, from_axes
 from rfls_ros.tracking.measurements import Batch, join_batches
 
 _BATCH_CELLS = 400_000
-_SAMPLE_ROWS = 1000
 
 
 class TableRecording:
@@ -87,11 +86,11 @@ class TableRecording:
         """Learn the notation from the first rows, and refuse what would all go wrong."""
         sample: list[Row] = []
         faults: list[str] = []
-        for rows, misshapen in self._stretches(_SAMPLE_ROWS):
+        for rows, misshapen in self._stretches(SAMPLE_ROWS):
             sample += self._own(rows, source)
             if not isinstance(self._table, Log):  # whose bad records cast no doubt on the others
                 faults = faults or misshapen
-            if len(sample) + len(faults) >= _SAMPLE_ROWS:
+            if len(sample) + len(faults) >= SAMPLE_ROWS:
                 break
         with self._explaining(sample):
             parser = SourceParser(self._table, self._format, source, sample, options)

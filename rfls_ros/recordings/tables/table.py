@@ -9,6 +9,11 @@ from rfls_ros.errors import InputError
 from rfls_ros.text_file import TextFile
 
 MAX_COLUMNS = 10_000
+SAMPLE_ROWS = 1000  # the first ones, which settle how a file is read
+HEIGHTS = {  # by whether they are known to be those that NavSatFix wants
+    True: "altitudes above the ellipsoid",
+    False: "altitudes above sea level, not the ellipsoid, as the file has no geoid separation",
+}
 
 Row = tuple[int, list[str]]  # a line's number and its cells
 

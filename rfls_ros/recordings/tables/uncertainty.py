@@ -1,5 +1,6 @@
 """Columns of accuracies, deviations and variances, and the covariances that they give."""
 
+import math
 from collections.abc import Callable
 from itertools import product
 from typing import Any, NamedTuple
@@ -21,6 +22,7 @@ _WHOSE = ("", "pos", "position", "gps", "gnss", "location")
 _HORIZONTAL = ("horizontalaccuracy", "haccuracy", "accuracy", "hacc", "eph", "std", "sigma")
 _VERTICAL = ("verticalaccuracy", "vaccuracy", "altitudeaccuracy", "vacc", "epv")
 _LARGEST_WHOLE = 50  # above it, hAcc is in millimetres and eph is a scaled dilution
+_RADIUS_68 = math.sqrt(-2 * math.log(1 - 0.68))  # deviations, in a plane
 
 
 class Entry(NamedTuple):
@@ -28,6 +30,7 @@ class Entry(NamedTuple):
 
     column: int
     is_root: bool = False
+    deviations: float = 1.0  # that its number spans
 
 
 def find_deviations(header: Header) -> tuple[Entry | None, ...]:
@@ -59,6 +62,8 @@ def find_deviations(header: Header) -> tuple[Entry | None, ...]:
         )
         return x, xy, xz, xy, y, yz, xz, yz, z or accuracy(_VERTICAL)
     if both := accuracy(_HORIZONTAL):
+        if header.first("provider") is not None:  # an Android location, whose accuracy is a radius
+            both = both._replace(deviations=_RADIUS_68)
         return both, None, None, None, both, None, None, None, accuracy(_VERTICAL)
     return ()
 
@@ -82,7 +87,7 @@ def covariance_columns(
     columns = {column: numbers(column) for column in {entry.column for _, entry, _ in entries}}
     matrices = np.tile([*[0.0] * 8, np.nan], (len(columns[entries[0][1].column]), 1))
     for place, entry, metres in entries:
-        values = columns[entry.column]
+        values = columns[entry.column] / entry.deviations
         matrices[:, place] = metres**2 * values * (abs(values) if entry.is_root else 1)
     matrices[:, 8] = np.where(np.isnan(matrices[:, 8]), matrices[:, 0], matrices[:, 8])
     given = ~np.isnan(matrices[:, 0])

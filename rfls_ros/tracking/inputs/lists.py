@@ -23,10 +23,10 @@ class Items(Filter):
         self._within: set[int] = set()  # the sensors whose last item was not its message's last
 
     def take(self, row: Measurement) -> list[Measurement]:
-        if row.following < 0:
+        if row.following < 0 and row.kind != EMPTY:
             return [row]
         several = row.following > 0 or row.sensor in self._within
-        (self._within.add if row.following else self._within.discard)(row.sensor)
+        (self._within.add if row.following > 0 else self._within.discard)(row.sensor)
         if several and not (self._keyed and row.key):
             named = "they have names: set targets.enabled alone" if row.key else ""
             self._counters.report("unnamed", named)

@@ -101,6 +101,11 @@ def vicon(count):
     return head + lines(count, lambda i: f"{i + 1},0,0,0,0.6,0.8,{east(i) * 1000:.3f},2000,3000")
 
 
+def qualisys(count):
+    head = f"NO_OF_FRAMES\t{count}\nNO_OF_MARKERS\t1\nFREQUENCY\t10\nMARKER_NAMES\tcart\n"
+    return head + lines(count, lambda i: f"{east(i) * 1000:.3f}\t2000.000\t3000.000")
+
+
 def echo_csv(count):
     return lines(count, lambda i: f"{START + i // 10},{i % 10 * 10**8},map,{east(i)},2.0,3.0")
 
@@ -129,4 +134,4 @@ def dated(count):
 
 
 GPS = [gpx, nmea, rtklib, gnsslogger, px4_gps, dated]
-LOCAL = [px4_local, motive, vicon, echo_csv, echo_yaml, foxglove]
+LOCAL = [px4_local, motive, vicon, qualisys, echo_csv, echo_yaml, foxglove]

@@ -19,7 +19,8 @@ MEASURED = Parameters({"outputs.orientation": "measured"})
 @pytest.mark.parametrize("write", samples.GPS + samples.LOCAL)
 def test_each_format_gives_the_drive(table, write):
     batch = read_all(table(write(30)))
-    start = {samples.motive: 0, samples.vicon: 10**8}.get(write, samples.START * 10**9)
+    starts = {samples.motive: 0, samples.qualisys: 0, samples.vicon: 10**8}
+    start = starts.get(write, samples.START * 10**9)
     assert batch.stamps.tolist() == [start + i * 10**8 for i in range(30)]
     if write in samples.GPS:
         altitude = np.nan if write is samples.dated else 0

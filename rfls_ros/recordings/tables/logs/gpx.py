@@ -2,31 +2,36 @@
 
 import warnings
 from collections.abc import Iterator
+from contextlib import suppress
+from itertools import islice
 from typing import NoReturn
 from xml.parsers import expat
 
 from rfls_ros.errors import InputError
-from rfls_ros.recordings.tables.table import Log, Row
+from rfls_ros.recordings.tables.table import HEIGHTS, SAMPLE_ROWS, Log, Row
 from rfls_ros.text_file import MAX_LINE, TextFile
 
 MAX_DEPTH = 100
 MAX_NAMES = 10_000  # of elements and attributes, each of which the parser remembers
 
-_FIELDS = ("time", "ele", "fix")
+_FIELDS = ("time", "ele", "fix", "geoidheight")
 _MAX_FIELD = 200  # characters that are kept of one
 
 
 def read_gpx(file: TextFile) -> Log:
-    if not any(_Points(file)):
+    firsts = _Points(file, 0.0)
+    if not list(islice(firsts, SAMPLE_ROWS)):
         raise InputError(f"{file.path} has no track points: routes and waypoints are not read")
     names = ["time", "lat", "lon", "ele", "status.status"]
-    remark = "the track points' time, latitude, longitude and elevation"
-    return Log(file, names, lambda: _Points(file), remark, has_columns=False)
+    remark = f"the track points, with {HEIGHTS[bool(firsts.geoid)]}"
+    return Log(file, names, lambda: _Points(file, firsts.geoid), remark, has_columns=False)
 
 
 class _Points:
-    def __init__(self, file: TextFile) -> None:
-        self._file = file
+    """`geoid` is the latest <geoidheight>, which also serves the points that have none."""
+
+    def __init__(self, file: TextFile, geoid: float) -> None:
+        self._file, self.geoid = file, geoid
         self._parser = parser = expat.ParserCreate()
         parser.StartElementHandler, parser.EndElementHandler = self._start, self._end
         parser.CharacterDataHandler = self._text
@@ -74,6 +79,10 @@ class _Points:
     def _end(self, _: str) -> None:
         if self._open.pop() == "trkpt":
             cells = [self._point.get(name, "").strip() for name in ("time", "lat", "lon", "ele")]
+            with suppress(KeyError, ValueError):
+                self.geoid = float(self._point["geoidheight"]) or self.geoid
+            with suppress(ValueError):
+                cells[3] = repr(float(cells[3]) + self.geoid)
             cells.append("-1" if self._point.get("fix", "").strip() == "none" else "0")
             row = cells if cells[0] else ["a track point has no time"]
             self._rows.append((self._parser.CurrentLineNumber, row))

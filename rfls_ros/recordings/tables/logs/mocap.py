@@ -1,14 +1,14 @@
-"""Motive's and Vicon's exports, whose headers have several rows. Each body becomes a topic."""
+"""Motion capture exports, whose headers have several rows. Each body becomes a topic."""
 
 import math
 import re
 from collections.abc import Callable, Iterator, Sequence
-from itertools import dropwhile, islice, pairwise, takewhile, zip_longest
+from itertools import dropwhile, islice, pairwise, product, takewhile, zip_longest
 
 from rfls_ros.errors import InputError
 from rfls_ros.recordings.tables.delimited import Delimited
 from rfls_ros.recordings.tables.names import key_of, metres_in, read_name
-from rfls_ros.recordings.tables.numbers import parse_numbers
+from rfls_ros.recordings.tables.numbers import is_number, parse_numbers
 from rfls_ros.recordings.tables.table import Log, Row, of_width
 from rfls_ros.text_file import TextFile
 
@@ -73,6 +73,58 @@ def read_vicon(file: TextFile) -> Log:
     rate = parse_numbers(["".join(rows[1][:1])], ".")[0][0] if starts else math.nan
     log.rate = float(rate) if rate > 0 else None
     return log
+
+
+def read_qualisys(file: TextFile) -> Log:
+    """Its frames, times and titles are optional. A body's x, y, z precede a rotation matrix."""
+    table = Delimited(file)
+    top = list(takewhile(lambda row: _title(row[1]).isalpha(), table.rows(1)))
+    settings = {_title(cells): list(filter(str.strip, cells[1:])) for _, cells in top}
+    bodies = settings.get("bodynames") or settings.get("markernames")
+    rows = (row for row in table.rows(top[-1][0] + 1) if any(map(is_number, row[1][:3])))
+    start, first = next(rows, (0, []))
+    if not (bodies and first):
+        raise InputError(f"{file.path} is a Qualisys export without 3D markers or 6D bodies")
+    is_timed, is_posed = first[0].strip().isdecimal(), "bodynames" in settings
+    is_x = (title.endswith(" X") for title in settings.get("frame", ()))
+    offset = next((i for i, found in enumerate(is_x, 1) if found), 2 * is_timed)
+    stride = max((len(first) - offset + is_posed) // len(bodies), 3)
+    fields = [*product(["position"], "XYZ"), *product(["rotation"] * is_posed, "XYZW")]
+    mark = "." if "." in "".join(first) else ","
+
+    def numbers(cells: list[str]) -> list[str]:
+        """A hidden body is all zeros, or NULL."""
+        if len(cells) < (16 if is_posed else 3) or not "".join(cells[:3]).strip("-0.,NUL"):
+            return [""] * len(fields)
+        return cells[:3] + (_quaternion(*parse_numbers(cells[7:16], mark)[0]) if is_posed else [])
+
+    def read() -> Iterator[Row]:
+        for frame, (number, cells) in enumerate(table.rows(start)):
+            row = [cells[min(1, len(cells) - 1)] if is_timed else str(frame)]
+            for at in range(offset, offset + stride * len(bodies), stride):
+                row += numbers(cells[at : at + stride])
+            is_cut = file.unended and len(cells) < len(first) - 1
+            yield number, of_width(cells, len(first)) if is_cut else row
+
+    clock = ["Time (s)" if is_timed else "Frame"]
+    log = Log(file, clock + [_name(body, *f, "mm") for body in bodies for f in fields], read)
+    log.labels = clock + [f"{body} {' '.join(field)}" for body in bodies for field in fields]
+    rate = parse_numbers([*settings.get("frequency", ()), ""], mark)[0][0]
+    log.rate = float(rate) if rate > 0 and not is_timed else None
+    return log
+
+
+def _quaternion(*matrix: float) -> list[str]:
+    """From a rotation matrix by columns. Each row below is a multiple of x, y, z, w."""
+    a, d, g, b, e, h, c, f, i = matrix
+    rows = (
+        (1 + a - e - i, b + d, c + g, h - f),
+        (b + d, 1 - a + e - i, f + h, c - g),
+        (c + g, f + h, 1 - a - e + i, d - b),
+        (h - f, c - g, d - b, 1 + a + e + i),
+    )
+    best = max(rows, key=lambda row: math.hypot(*row))
+    return [str(part / math.hypot(*best)) for part in best]
 
 
 def _title(cells: list[str]) -> str:

@@ -3,11 +3,11 @@
 import re
 from collections.abc import Iterator
 from datetime import date
-from itertools import groupby
+from itertools import groupby, islice
 from typing import Any, NamedTuple
 
 from rfls_ros.recordings.tables.dates import DAY, midnight, nearest_day
-from rfls_ros.recordings.tables.table import Log, Row
+from rfls_ros.recordings.tables.table import HEIGHTS, SAMPLE_ROWS, Log, Row
 from rfls_ros.text_file import TextFile
 
 _NAMES = ["time (ns)", "latitude", "longitude", "altitude", "status.status", "sdn", "sde", "sdu"]
@@ -23,6 +23,7 @@ class _Sentence(NamedTuple):
     values: tuple[Any, ...] = ()  # a position, or the deviations of a GST
     day: date | None = None
     fault: str = ""
+    geoid: float = 0.0  # its height above the ellipsoid
 
 
 def read_nmea(file: TextFile) -> Log:
@@ -31,12 +32,14 @@ def read_nmea(file: TextFile) -> Log:
     )
     start = midnight(dated.day) + (dated.time or 0) if dated and dated.day else None
     times = "times in UTC" if dated else "times from midnight, since no RMC or ZDA gives a date"
-    remark = f"{times}; altitudes above the ellipsoid; uncertainty from GST, if there is any"
-    return Log(file, _NAMES, lambda: _fixes(file, start), remark, has_columns=False)
+    firsts = islice((s for s in _sentences(file, ("GGA", "GNS")) if s.valid), SAMPLE_ROWS)
+    geoid = next((s.geoid for s in firsts if s.geoid), 0.0)
+    remark = f"{times}; {HEIGHTS[bool(geoid)]}; uncertainty from GST, if there is any"
+    return Log(file, _NAMES, lambda: _fixes(file, start, geoid), remark, has_columns=False)
 
 
-def _fixes(file: TextFile, latest: int | None) -> Iterator[Row]:
-    """A fix without a date is on the day that puts it nearest to the one before."""
+def _fixes(file: TextFile, latest: int | None, geoid: float) -> Iterator[Row]:
+    """A fix without a date is on the day nearest to the one before, and has its geoid too."""
     deviations: tuple[Any, ...] = ("", "", "")
     time = None
 
@@ -59,7 +62,8 @@ def _fixes(file: TextFile, latest: int | None) -> Iterator[Row]:
         if valid := all(fix.valid for fix in fixes):
             day = next((sentence.day for sentence in epoch.values() if sentence.day), None)
             stamp = latest = midnight(day) + stamp % DAY if day else stamp
-        cells = stamp, *fixes[0].values, 0 if valid else -1, *deviations
+        (*place, height), geoid = fixes[0].values, fixes[0].geoid or geoid
+        cells = stamp, *place, "" if height == "" else height + geoid, int(valid) - 1, *deviations
         yield fixes[0].line, [str(cell) for cell in cells]
 
 
@@ -95,15 +99,15 @@ def _read(line: int, kind: str, fields: Any) -> _Sentence:
         return _Sentence(line, kind, time, False, ("", "", ""))
     if fields.lat_dir not in ("N", "S") or fields.lon_dir not in ("E", "W"):
         raise ValueError("no hemisphere")
-    height: float | str = ""
-    if kind in ("GGA", "GNS") and fields.altitude not in (None, ""):
-        height = float(fields.altitude) + float(fields.geo_sep or 0)  # above the ellipsoid
+    has_height = kind in ("GGA", "GNS") and fields.altitude not in (None, "")
+    height, geoid = (float(fields.altitude), float(fields.geo_sep or 0)) if has_height else ("", 0)
     day = (
         date.fromordinal(fields.datestamp.toordinal())
         if kind == "RMC" and fields.datestamp
         else None
     )
-    return _Sentence(line, kind, time, True, (fields.latitude, fields.longitude, height), day)
+    place = fields.latitude, fields.longitude, height
+    return _Sentence(line, kind, time, True, place, day, geoid=geoid)
 
 
 def _is_valid(kind: str, fields: Any) -> bool:

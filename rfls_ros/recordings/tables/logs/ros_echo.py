@@ -71,6 +71,8 @@ def read_echo_csv(file: TextFile) -> Log:
 
 def _items(cells: list[str], kind: str) -> list[list[str]]:
     """The rows that these cells give, if they are a message of this kind."""
+    if "PoseArray" in kind and cells[len(_HEADER) :] == [""]:
+        return [cells[:-1] + [""] * len(_POSE)]
     names, cells = _TYPES[kind], cells if cells[-1:] != [""] else cells[:-1]
     if " or " not in kind:
         return [cells] if len(cells) == len(names) else []

@@ -8,7 +8,7 @@ from decimal import Decimal
 
 from rfls_ros.errors import InputError
 from rfls_ros.recordings.tables.dates import DAY, midnight, parse_time
-from rfls_ros.recordings.tables.table import Log, Row, of_width
+from rfls_ros.recordings.tables.table import HEIGHTS, Log, Row, of_width
 from rfls_ros.text_file import TextFile
 
 HEADING = r"^.{0,9}%\s+(GPST|UTC|JST)[\s,;]+(latitude\(d..|x-ecef|e-baseline).*\bQ\W+ns.*"
@@ -50,6 +50,8 @@ def read_rtklib(file: TextFile) -> Log:
 
     times = "times in UTC" if system == "UTC" else f"times converted from {system} to UTC"
     remark = f"{times}; {', '.join(names[1:4] + names[6:9])}"
+    if height := re.search("height=WGS84/(ellipsoidal|geodetic)", file.head):
+        remark += f"; {HEIGHTS[height[1] == 'ellipsoidal']}"
     return Log(file, names, rows, remark, has_columns=False)
 
 

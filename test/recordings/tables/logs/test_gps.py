@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from rfls_ros.errors import InputError
-from rfls_ros.recordings.reader import read_all
+from rfls_ros.recordings.reader import open_recording, read_all
 from rfls_ros.tracking.measurements import GEODETIC, NO_FIX
 from test.recordings.tables import samples
 from test.recordings.tables.samples import START, sentence
@@ -180,6 +180,52 @@ def test_rtklib_without_a_header(table):
 
 def test_gnsslogger_falls_back_on_other_providers(table):
     text = samples.gnsslogger(2).replace("Fix,GPS", "Other,GPS")
-    assert np.sqrt(read_all(table(text)).covariances[:, 0, 0]).tolist() == [900, 900]
+    assert read_all(table(text)).positions[:, 0].tolist() == [47.1, 47.1]
     with pytest.raises(InputError, match="GnssLogger log without Fix"):
         read_all(table(text.replace("Fix,NLP", "Other,NLP")))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        samples.gnsslogger(1).replace(",0.1,", ",3,"),
+        "time,lat,lon,accuracy,provider\n0.5,47,8,3,gps\n",
+    ],
+)
+def test_android_s_accuracy_is_the_radius_that_holds_68_percent(table, text):
+    (covariance,) = read_all(table(text)).covariances
+    errors = np.random.default_rng(0).multivariate_normal([0, 0], covariance[:2, :2], 100_000)
+    assert (np.hypot(*errors.T) < 3).mean() == pytest.approx(0.68, abs=0.005)
+
+
+def gpx_with(*geoids):
+    tags = [geoid and f"<geoidheight>{geoid}</geoidheight>" for geoid in geoids]
+    point = '<trkpt lat="47" lon="8"><ele>100</ele><time>2024-03-05T12:00:00Z</time>{}</trkpt>'
+    return f"<gpx><trk><trkseg>{''.join(map(point.format, tags))}</trkseg></trk></gpx>"
+
+
+def gga_with(*geoids):
+    form = "GPGGA,12000{},3330.0,S,07045.0,W,1,09,0.9,100.0,M,{},M,,"
+    return "".join(sentence(form.format(*pair)) + "\n" for pair in enumerate(geoids))
+
+
+def pos_with(height):
+    return f"% (lat/lon/height=WGS84/{height},Q=1:fix)\n" + solution("UTC", LLH, "1 2", "47 8 100")
+
+
+@pytest.mark.parametrize(
+    ("text", "altitudes", "datum"),
+    [
+        (gpx_with("", "36.5", ""), [136.5] * 3, "the ellipsoid"),
+        (gpx_with("", ""), [100, 100], "sea level"),
+        (gga_with("", "-36.5", ""), [63.5] * 3, "the ellipsoid"),
+        (gga_with("", "0.0"), [100, 100], "sea level"),
+        (pos_with("ellipsoidal"), [100], "the ellipsoid"),
+        (pos_with("geodetic"), [100], "sea level"),
+    ],
+    ids=range(6),
+)
+def test_the_geoid_is_added_or_the_notes_say_that_it_is_not(table, text, altitudes, datum):
+    with open_recording(table(text)) as recording:
+        assert f"altitudes above {datum}" in recording.notes[0]
+        assert next(recording.batches()).positions[:, 2].tolist() == altitudes

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
 from rfls_ros.errors import InputError
 from rfls_ros.recordings.reader import read_all
@@ -98,3 +99,28 @@ def test_a_vicon_export_that_states_no_rate_asks_for_it(table):
 def test_an_export_without_positions_is_named(table, text, fault):
     with pytest.raises(InputError, match=fault):
         read_all(table(text))
+
+
+@pytest.mark.parametrize("is_timed", [False, True])
+@pytest.mark.parametrize("has_titles", [False, True])
+@pytest.mark.parametrize("kind", ["MARKER", "BODY"])
+def test_qualisys_in_each_of_its_layouts(table, is_timed, has_titles, kind):
+    turns = Rotation.from_quat([*np.eye(4), *Rotation.random(8, random_state=0).as_quat()])
+    rows = [["NO_OF_FRAMES", 13], ["FREQUENCY", 50], ["EVENT", "go", 3, 0.04]]
+    rows.append([f"{kind}_NAMES", "a", "Foot 2"])
+    more = ["Roll", "Pitch", "Yaw", "Residual", *["Rot"] * 9, ""] * (kind == "BODY")
+    titles = ["Frame", "Time"] * is_timed + ["a X", "Y", "Z", *more, "Foot 2 X", "Y", "Z", *more]
+    rows += [titles] * has_titles
+    for i, matrix in enumerate([*turns.as_matrix(), np.zeros((3, 3))]):
+        rest = [0.0, 0.0, 0.0, 0.5, *matrix.T.ravel(), ""] * (kind == "BODY")
+        place = [100.0 * i, 2000.0, -30.0] if matrix.any() else [0.0] * 3
+        rows.append([i + 1, i / 50] * is_timed + [7.0, 8.0, 9.0, *rest, *place, *rest[:-1]])
+    path = table("".join("\t".join(map(str, row)) + "\r\n" for row in rows))
+    with pytest.raises(ChoiceError, match="--topic /Foot_2"):
+        read_all(path)
+    batch = read_all(path, "Foot 2", oriented=True)
+    assert batch.stamps.tolist() == [i * 20_000_000 for i in range(13)]
+    expected = [[i / 10, 2, -0.03] for i in range(12)] + [[np.nan] * 3]
+    np.testing.assert_allclose(batch.positions, expected)
+    if kind == "BODY":
+        assert (Rotation.from_quat(batch.orientations[:12]) * turns.inv()).magnitude().max() < 1e-9

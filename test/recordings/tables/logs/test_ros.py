@@ -1,5 +1,6 @@
 import pytest
 
+from rfls_ros.cli.main import main
 from rfls_ros.errors import InputError
 from rfls_ros.recordings.reader import read_all
 from rfls_ros.recordings.recording import OptionError
@@ -110,3 +111,13 @@ def test_foxglove_s_limit(table):
     text = "elapsed time,timestamp,topic,value\n" + "".join(f"0,1,/a.{i},2\n" for i in range(17))
     with pytest.raises(InputError, match="16 series"):
         read_all(table(text))
+
+
+@pytest.mark.parametrize("associates", [False, True])
+def test_an_echoed_array_without_poses_is_an_empty_scan(table, tmp_path, capsys, associates):
+    poses = ["" if i % 10 == 0 else f"{i / 10},2.0,0.0,0.0,0.0,0.0,1.0" for i in range(60)]
+    path = table("".join(f"{9 + i // 10},{i % 10 * 10**8},map,{p}\n" for i, p in enumerate(poses)))
+    words = ["-p", "targets.enabled:=true", "-p", "targets.associate:=true"] * associates
+    assert main(["smooth", str(path), "-o", str(tmp_path / "out.csv"), *words]) == 0
+    out = capsys.readouterr().out
+    assert "read 54, used 54, dropped 0" in out and ("bridged 5 " in out) == associates
