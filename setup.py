@@ -95,6 +95,7 @@ setup(
         ],
         "lint": ["ruff<0.18", "mypy<2.6", "types-PyYAML", "types-python-dateutil"],
         "bench": ["filterpy", "pykalman", "statsmodels", "gtsam"],
+        "bench-kitti": ["trackeval"],
         # Apart, because norfair needs NumPy 1.
         "bench-association": ["stonesoup", "norfair", "motmetrics"],
     },

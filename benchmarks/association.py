@@ -223,6 +223,15 @@ def ours_timed(recording: Recording) -> object:
     return run_ours(recording, recording.parameters() | {"targets.max_count": 2000})
 
 
+def ours_with_boxes(recording: Recording) -> Callable[[Recording], object]:
+    """The same job, with three classes and a size for each detection."""
+    rng, rows = np.random.default_rng(0), recording.rows
+    labels = rng.choice(["car", "van", "truck"], len(rows), p=[0.9, 0.05, 0.05]).tolist()
+    columns = {"scores": rows[:, 3], "labels": labels, "sizes": rng.normal(2, 0.1, (len(rows), 3))}
+    parameters = recording.parameters() | {"targets.max_count": 2000}
+    return lambda _: smooth_scans(rows[:, 0], rows[:, 1:3], parameters, **columns)
+
+
 def print_accuracy(results: dict[str, dict[str, Identity]]) -> None:
     names = list(next(iter(results.values())))
     table = np.array([[found[name][:2] for name in names] for found in results.values()])
@@ -247,10 +256,11 @@ def print_speed(recordings: dict[str, Recording]) -> None:
     rows = []
     for name, recording in recordings.items():
         peers = {peer: (recording, partial(run, rule=RULES[1])) for peer, run in PEERS.items()}
-        cost = microseconds({"rfls": (recording, ours_timed)} | peers)
+        ours = {"rfls": (recording, ours_timed), "boxes": (recording, ours_with_boxes(recording))}
+        cost = microseconds(ours | peers)
         ratios = [f"{cost[peer]:.0f} ({cost[peer] / cost['rfls']:.1f}×)" for peer in PEERS]
-        rows.append([name, f"{cost['rfls']:.1f}", *ratios])
-    print_table("CPU microseconds per detection", ["input", "rfls", *PEERS], rows)
+        rows.append([name, *(f"{cost[job]:.1f}" for job in ours), *ratios])
+    print_table("CPU microseconds per detection", ["input", "rfls", "with boxes", *PEERS], rows)
 
 
 def print_scaling() -> None:
