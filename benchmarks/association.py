@@ -224,9 +224,9 @@ def ours_timed(recording: Recording) -> object:
 
 
 def ours_with_boxes(recording: Recording) -> Callable[[Recording], object]:
-    """The same job, with three classes and a size for each detection."""
+    """The same job, with sizes, and classes that are wrong as often as PointRCNN's at worst."""
     rng, rows = np.random.default_rng(0), recording.rows
-    labels = rng.choice(["car", "van", "truck"], len(rows), p=[0.9, 0.05, 0.05]).tolist()
+    labels = rng.choice(["car", "van", "truck"], len(rows), p=[0.98, 0.01, 0.01]).tolist()
     columns = {"scores": rows[:, 3], "labels": labels, "sizes": rng.normal(2, 0.1, (len(rows), 3))}
     parameters = recording.parameters() | {"targets.max_count": 2000}
     return lambda _: smooth_scans(rows[:, 0], rows[:, 1:3], parameters, **columns)

@@ -3,7 +3,6 @@
 A step without incident is one call of the kernel, wherever that is made. All else is decided here.
 """
 
-import copy
 import math
 from collections.abc import Sequence
 from typing import cast
@@ -70,7 +69,8 @@ class Life:
 
     def spawn(self, key: str) -> "Life":
         """One like this, which has not begun. It shares the guard."""
-        life = copy.copy(self)
+        life = object.__new__(Life)
+        vars(life).update(vars(self))  # as `copy` would, in a fraction of its time
         life.key, life.turns = key, self.turns and self.turns.copy()
         life._use(self.kernel.copy())
         return life

@@ -40,13 +40,9 @@ class Ledger:
             span = Span(Batch.of(span), 0, len(span))
         if not self._pages or self._pages[-1].batch is not span.batch:
             batch = span.batch
-            columns: tuple[Floats, ...] = (
-                batch.positions,
-                *noise.of_all(batch),
-                batch.filled("scores"),
-            )
-            columns += (self._classes.traits_of(batch),)
-            columns += () if batch.orientations is None else (attitudes_of(batch),)
+            columns = [batch.positions, *noise.of_all(batch), batch.filled("scores")]
+            columns.append(self._classes.traits_of(batch))
+            columns += [] if batch.orientations is None else [attitudes_of(batch)]
             numbers = (np.ascontiguousarray(column, float) for column in columns)
             self._pages.append(Page(batch, self._count, *numbers))
             self._count += len(batch)
@@ -58,7 +54,8 @@ class Ledger:
         least, most = hits.min(initial=self._count), hits.max(initial=-1)
         pages = [page for page in self._pages if least - len(page.batch) < page.first <= most]
         rows = np.where(numbers < 0, 0, numbers + 1 - (pages[0].first if pages else 0))
-        records = join_batches([_MISS, *(page.batch for page in pages)])[rows]
+        batches = (replace(page.batch, labels=None, sizes=None) for page in pages)
+        records = join_batches([_MISS, *batches])[rows]
         return self._classes.portrayed(replace(records, stamps=stamps), traits)
 
     def forget_before(self, number: int) -> None:
