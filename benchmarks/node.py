@@ -61,22 +61,29 @@ def throughput(seconds: float) -> None:
     )
 
 
-def crowd(seconds: float) -> None:
+def crowd(seconds: float, *, with_boxes: bool = False) -> None:
     """Unlabelled targets 5 m apart, each on a circle of its own, with every output heard."""
     rng, scans = np.random.default_rng(0), round(_SCAN_RATE * seconds)
     centres = 5.0 * np.column_stack(np.divmod(np.arange(_TARGETS), 15))
     phases = rng.uniform(0, 2 * np.pi, (_TARGETS, 1)) + np.array([0, np.pi / 2])
     parameters = {"targets.enabled": True, "targets.associate": True, "targets.max_count": 1000}
+    parameters |= {"outputs.orientation": "smoothed"} if with_boxes else {}
     for executor in EXECUTORS:
         with probing(TRACKER, executor, parameters | {"measurement.variance": 0.0025}) as probe:
-            probe.listen("latest", "tracks", "markers")
-            probe.advertise({"/position": "PoseArray"})
+            probe.listen("latest_tracks" if with_boxes else "latest", "tracks", "markers")
+            probe.advertise({"/position": "Detection3DArray" if with_boxes else "PoseArray"})
             cpu, behind = probe.cpu_seconds(), 0
             for scan in probe.paced(scans, _SCAN_RATE):
                 behind = max(behind, scan - 19 - probe.heard["tracks"])
                 t = 1 + scan / _SCAN_RATE
                 positions = centres + np.sin(t + phases) + rng.normal(0, 0.05, centres.shape)
-                probe.send_scan(t, rng.permutation(positions))
+                if with_boxes:
+                    yaws = rng.normal(-t - phases[:, 0], 0.05) + np.pi * (
+                        rng.random(_TARGETS) < 0.03
+                    )
+                    probe.send_boxes(t, positions, yaws, rng.normal(2, 0.1, (_TARGETS, 3)))
+                else:
+                    probe.send_scan(t, rng.permutation(positions))
             probe.wait(lambda: probe.heard["tracks"] >= scans - 19)
             share = (probe.cpu_seconds() - cpu) / seconds
             probe.finish()
@@ -86,6 +93,11 @@ def crowd(seconds: float) -> None:
             f"lost {probe.count('lost')}, clutter {probe.count('clutter')}, bridged "
             f"{probe.count('bridged')}; at worst {behind} scans behind; CPU {share:.0%} of a core"
         )
+
+
+def boxes(seconds: float) -> None:
+    """The same with classes, sizes and headings, and `~/latest_tracks` in place of `~/latest`."""
+    crowd(seconds, with_boxes=True)
 
 
 def transforms(seconds: float) -> None:
@@ -113,7 +125,7 @@ def transforms(seconds: float) -> None:
 
 
 def main() -> None:
-    runs = {run.__name__: run for run in (latency, throughput, crowd, transforms)}
+    runs = {run.__name__: run for run in (latency, throughput, crowd, boxes, transforms)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("run", nargs="?", choices=runs, help="one of them (default: all)")
     parser.add_argument("--seconds", type=float, default=60, help="the length of each run")

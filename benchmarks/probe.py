@@ -28,7 +28,8 @@ from rfls_ros.ros.sandbox.processes import private_network, running
 
 TRACKER, RELAY = "benchmarks.tracker", "benchmarks.relay"
 EXECUTORS = "fastest", "default"
-_OUTPUT_TYPES = {"tracks": "Detection3DArray", "markers": "visualization_msgs/msg/MarkerArray"}
+_OUTPUT_TYPES = dict.fromkeys(("tracks", "latest_tracks"), "Detection3DArray")
+_OUTPUT_TYPES["markers"] = "visualization_msgs/msg/MarkerArray"
 _DEPTH = 100  # of the sensors, as of tf2's broadcaster
 
 
@@ -84,6 +85,17 @@ class Probe:
         poses[:, :2], poses[:, 6] = positions, 1
         start = cdr.header(_stamp(seconds), frame) + cdr.words(len(poses))
         self.publish("/position", cdr.encode(start, cdr.doubles(poses)))
+        self.sent += len(poses)
+
+    def send_boxes(self, seconds: float, positions: Floats, yaws: Floats, sizes: Floats) -> None:
+        """A Detection3DArray of cars."""
+        poses = np.zeros((len(positions), 43))
+        poses[:, :2], poses[:, 5], poses[:, 6] = positions, np.sin(yaws / 2), np.cos(yaws / 2)
+        header = cdr.header(_stamp(seconds), "map")
+        parts = [header + cdr.words(len(poses)), b""]
+        for pose, size in zip(poses, sizes.tolist(), strict=True):
+            parts += cdr.detection(header, [("car", 0.9)], cdr.doubles(pose), size, "")
+        self.publish("/position", cdr.encode(*parts))
         self.sent += len(poses)
 
     def send_edge(
