@@ -51,8 +51,17 @@ def numeric_parameters_from(arguments: argparse.Namespace) -> Parameters:
     return parameters.updated({name: stand_ins[name] for name in names})
 
 
-def add_force_option(parser: argparse.ArgumentParser) -> None:
+def add_output_options(parser: argparse.ArgumentParser, metavar: str, what: str) -> None:
+    parser.add_argument("-o", "--output", type=Path, required=True, metavar=metavar, help=what)
     parser.add_argument("--force", action="store_true", help="replace outputs that exist")
+
+
+def add_model_options(parser: argparse.ArgumentParser) -> None:
+    """What `numeric_parameters_from` reads, and the rate of a sensor that has no recording."""
+    add_parameter_options(parser)
+    parser.add_argument(
+        "--rate", type=positive_number, required=True, metavar="HZ", help="measurements a second"
+    )
 
 
 def positive_number(text: str) -> float:

@@ -85,7 +85,7 @@ class Tracker:
         if covariance is not None:
             covariance = as_covariances("covariance", covariance, (), self._d).ravel().tolist()
         point, kind = self._as_point(position), GEODETIC if geodetic else CARTESIAN
-        row = Measurement(stamp, point, covariance, key=str(key), kind=kind, sensor=index)
+        row = Measurement(stamp, point, covariance, None, "", str(key), kind, index)
         if orientation is not None:
             turn = as_floats("orientation", orientation, (4,), finite=False)
             row = row._replace(orientation=turn.tolist())
@@ -160,7 +160,7 @@ class Tracker:
     def _as_point(self, position: Any) -> Sequence[float]:
         try:
             values = position.tolist() if isinstance(position, np.ndarray) else position
-            if self._d <= len(values) <= 3 and not isinstance(values, str | bytes):
+            if self._d <= len(values) <= 3 and not isinstance(values, (str, bytes)):
                 z = float(values[2]) if len(values) == 3 else nan
                 return float(values[0]), float(values[1]), z
         except (TypeError, ValueError, LookupError, OverflowError):

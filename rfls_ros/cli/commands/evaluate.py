@@ -5,7 +5,7 @@ import math
 
 from rfls_ros.analysis.tradeoff import Tradeoff, tradeoff
 from rfls_ros.cli.options import (
-    add_parameter_options,
+    add_model_options,
     numeric_parameters_from,
     positive_integer,
     positive_number,
@@ -28,10 +28,7 @@ least favorable model: the paper's, built against that row's smoother. Shown are
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_parameter_options(parser)
-    parser.add_argument(
-        "--rate", type=positive_number, required=True, metavar="HZ", help="measurements a second"
-    )
+    add_model_options(parser)
     parser.add_argument(
         "--lag",
         type=positive_integer,

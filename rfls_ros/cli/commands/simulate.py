@@ -1,16 +1,14 @@
 """`rfls simulate`: a seeded draw from the least favorable model, with its truth."""
 
 import argparse
-from pathlib import Path
 
 from rfls_ros.analysis.scoring import rmse
 from rfls_ros.analysis.simulation import simulate
 from rfls_ros.cli.options import (
-    add_force_option,
-    add_parameter_options,
+    add_model_options,
+    add_output_options,
     numeric_parameters_from,
     positive_integer,
-    positive_number,
 )
 from rfls_ros.recordings.output import check_output
 from rfls_ros.recordings.writer import output_format, write_measurements
@@ -18,18 +16,10 @@ from rfls_ros.tracking.measurements import DEFAULT_FRAME
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "-o",
-        "--output",
-        type=Path,
-        required=True,
-        metavar="OUT",
-        help="a bag with /position and /truth, or NAME.csv with NAME_truth.csv beside it",
+    add_output_options(
+        parser, "OUT", "a bag with /position and /truth, or NAME.csv with NAME_truth.csv beside it"
     )
-    add_parameter_options(parser)
-    parser.add_argument(
-        "--rate", type=positive_number, required=True, metavar="HZ", help="measurements a second"
-    )
+    add_model_options(parser)
     parser.add_argument(
         "--samples",
         type=positive_integer,
@@ -40,7 +30,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--seed", type=int, default=0, metavar="S", help="of the draw (default: %(default)s)"
     )
-    add_force_option(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:

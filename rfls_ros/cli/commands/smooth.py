@@ -17,7 +17,7 @@ from rfls_ros.cli.inputs import (
     read_truth,
 )
 from rfls_ros.cli.options import (
-    add_force_option,
+    add_output_options,
     add_parameter_options,
     positive_number,
     values_from,
@@ -35,13 +35,8 @@ from rfls_ros.tracking.pipeline import Pipeline
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_recording_options(parser)
-    parser.add_argument(
-        "-o",
-        "--output",
-        type=Path,
-        required=True,
-        metavar="OUT",
-        help=".csv; .tum or .txt; .mcap, .db3, or no extension for a bag folder",
+    add_output_options(
+        parser, "OUT", ".csv; .tum or .txt; .mcap, .db3, or no extension for a bag folder"
     )
     add_parameter_options(parser)
     parser.add_argument(
@@ -59,7 +54,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="with association and a truth, the metres within which a track matches a target "
         "(default: 2)",
     )
-    add_force_option(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:

@@ -17,7 +17,7 @@ from rfls_ros.cli.inputs import (
     read_truth,
 )
 from rfls_ros.cli.options import (
-    add_force_option,
+    add_output_options,
     add_parameter_options,
     overrides_from,
     parameters_from,
@@ -40,9 +40,7 @@ _CHOICES = (
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_recording_options(parser)
-    parser.add_argument(
-        "-o", "--output", type=Path, required=True, metavar="PARAMS.yaml", help="the file to write"
-    )
+    add_output_options(parser, "PARAMS.yaml", "the file to write")
     add_parameter_options(parser)
     add_truth_options(parser)
     parser.add_argument(
@@ -55,7 +53,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--plot", type=Path, metavar="FILE", help="draw before and after, as .png or .pdf"
     )
-    add_force_option(parser)
     parser.epilog = "Values given with -p stay fixed. Those of --params are only the start."
 
 

@@ -1,6 +1,7 @@
 """How long a silence ends a track: as configured or, with `auto`, as the input's pace needs."""
 
 from collections import defaultdict, deque
+from collections.abc import Callable
 from functools import partial
 from itertools import pairwise
 
@@ -15,6 +16,7 @@ _REMEMBERED = 33  # stamps of each sensor: enough to span two pauses between bur
 _INTERVALS = 5  # long intervals that make a silence; random arrivals exceed that once in 10,000
 _FEW = 4  # fewer intervals than this may all be short by chance, so the allowance is wider
 _ENOUGH = 8  # intervals, from which on the longest is taken for a dropout and left out
+_recent: Callable[[], deque[int]] = partial(deque, maxlen=_REMEMBERED)
 
 
 def patience_limits(parameters: Parameters) -> tuple[int, int]:
@@ -30,7 +32,7 @@ class Pace:
 
     def __init__(self, parameters: Parameters, counters: Counters) -> None:
         self._counters = counters
-        self._stamps: dict[int, deque[int]] = defaultdict(partial(deque, maxlen=_REMEMBERED))
+        self._stamps: dict[int, deque[int]] = defaultdict(_recent)
         self._newest = 0
         self.configure(parameters)
 

@@ -69,6 +69,8 @@ class Timeline:
             if sample.stamp >= self._ahead.stamp:
                 return self._accept_ahead() + self.push(sample)
             self._drop_ahead()
+        if step <= _NEAR and step <= self.pace.least:
+            return self._accept(sample)
         if step <= _NEAR or self._is_believable(sample, step):
             return self._advance(sample)
         self._ahead = sample

@@ -1,11 +1,10 @@
 """`rfls paper`: the experiments of Yi and Zorzi's paper, one module each."""
 
 import argparse
-from pathlib import Path
 
 from rfls_ros.cli.commands.paper import estimation, timing, tracking
 from rfls_ros.cli.commands.paper.report import Report
-from rfls_ros.cli.options import add_force_option, positive_integer
+from rfls_ros.cli.options import add_output_options, positive_integer
 from rfls_ros.estimation.arrays import as_count, as_tolerance
 from rfls_ros.estimation.worst_case.horizon import as_seed
 
@@ -18,9 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     experiments = parser.add_subparsers(dest="experiment", required=True)
     for name, module in _EXPERIMENTS.items():
         command = experiments.add_parser(name, help=module.SUMMARY, description=module.SUMMARY)
-        command.add_argument(
-            "-o", "--output", type=Path, required=True, metavar="DIR", help="folder for the results"
-        )
+        add_output_options(command, "DIR", "folder for the results")
         command.add_argument(
             "--tolerance",
             type=float,
@@ -42,7 +39,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         )
         if module is estimation:
             estimation.add_arguments(command)
-        add_force_option(command)
 
 
 def run(arguments: argparse.Namespace) -> None:
