@@ -178,11 +178,12 @@ def test_a_wild_stretch_is_made_no_worse(seed):
 
 
 @pytest.mark.filterwarnings("ignore:.*no valid orientation")
-@pytest.mark.parametrize("gap", range(8, 19))
+@pytest.mark.parametrize("gap", [14, 20, 26])
 def test_two_first_poses_that_differ_add_no_turn_across_a_gap(gap):
-    quaternions = Rotation.from_rotvec(np.outer(ROWS == 0, [0, 0, 0.33])).as_quat()
+    quaternions = noisy(Rotation.from_rotvec(np.outer(ROWS == 0, [0, 0, 0.33]))).as_quat()
     quaternions[2 : 2 + gap] = np.nan
-    assert misses(smoothed(quaternions, {"lag": 30}), Rotation.identity()).max() < 1
+    result = smooth(3 * TIMES, PLACES, {"lag": 40}, orientations=quaternions)
+    assert misses(result, Rotation.identity()).max() < 1
 
 
 def test_a_turn_out_of_sight_is_believed_at_once():
