@@ -68,7 +68,7 @@ def _last_columns(track: Track) -> dict[tuple[str, ...], Floats | list[str]]:
         columns["wx", "wy", "wz"] = track.angular_velocities
         deviations = np.sqrt(np.einsum("tii->ti", track.angular_covariances))
         columns["std_rx", "std_ry", "std_rz", "std_wx", "std_wy", "std_wz"] = deviations
-    columns["score",] = None if track.scores is None else track.scores[:, None]
+    columns["score",] = track.scores
     columns["class",], columns["length", "width", "height"] = track.labels, track.sizes
     return {names: column for names, column in columns.items() if column is not None}
 
@@ -102,7 +102,7 @@ def csv_rows(stamps: Integers, *groups: Floats | list[str]) -> bytes:
             cells = {text: _text_cell(text) for text in set(group)}
             columns.append([cells[text] for text in group])
         else:
-            columns.append(_number_rows(group))
+            columns.append(_number_rows(group.reshape(len(stamps), -1)))
     return b"\n".join(map(b",".join, zip(*columns, strict=True))) + b"\n"
 
 

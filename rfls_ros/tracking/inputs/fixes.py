@@ -18,7 +18,6 @@ from rfls_ros.tracking.stage import Filter
 _TRUSTED = 100  # fixes after which the origin stays
 _FAR, _FAST = 300.0, 300.0  # metres, and metres a second, that make a leap
 _FAR_ORIGIN = 1e5  # metres
-_EARTH_RADIUS = 6.371e6
 
 
 class Fixes(Filter):
@@ -110,12 +109,7 @@ class Fixes(Filter):
 
 
 def _distance(first: Measurement, second: Measurement) -> float:
-    """Metres along the chord, on a sphere."""
-    points = []
-    for fix in (first, second):
-        latitude, longitude = map(math.radians, fix.position[:2])
-        across = math.cos(latitude)
-        points.append(
-            (across * math.cos(longitude), across * math.sin(longitude), math.sin(latitude))
-        )
-    return _EARTH_RADIUS * math.dist(*points)
+    """Metres along the chord."""
+    from pymap3d import geodetic2ecef
+
+    return math.dist(*(geodetic2ecef(*fix.position[:2], 0.0) for fix in (first, second)))
