@@ -7,7 +7,7 @@
 
 namespace rfls {
 
-constexpr double kUrgent = 4;  // a step whose q or weight changes by this factor cannot wait
+constexpr double kUrgent = 4;   // a step whose q or weight changes by this factor cannot wait
 constexpr int kFirstSteps = 4;  // that set the prior of the speed, so one bad stamp does not
 
 class History {

@@ -14,33 +14,33 @@ namespace rfls {
 constexpr int kGears = 4;          // the usual q, two larger ones, and the wild one
 constexpr int kWild = kGears - 1;  // whose q is as large as the measurement needs
 
-// The slots: each gear with the sensor right, each with it astray, and one for a fresh jump, which
-// needs a second sample to prove itself.
+// The slots: each gear with the sensor right, each with it astray, and one for a jump, which needs
+// some samples to prove itself.
 constexpr int kLeapt = 2 * kGears, kSlots = kLeapt + 1;
 inline bool is_astray(int slot) { return slot / kGears == 1; }
 
 // The gears' q are evenly spaced by ratio, from the usual one to one that only follows.
-constexpr double kWildRatio = 2.7;  // q dt³ / R at which the wild gear begins
+constexpr double kWildRatio = 3.5;  // q dt³ / R at which the wild gear begins
 constexpr double kGearStep = 4;     // the least ratio: closer gears could not be told apart
 
 // Chances per sample. A manoeuvre is rare, tends to grow, and is soon over.
-constexpr double kUp = 0.008;      // of shifting up,
-constexpr double kUpWild = 7e-4;   // straight into the wild gear,
-constexpr double kUpNext = 0.02;   // or one further
-constexpr double kHold = 0.87;     // of staying in a higher gear,
-constexpr double kHoldWild = 0.5;  // or in the wild one: a bounce takes a sample or two
-constexpr double kJump = 1e-4;     // of a jump, the explanation of last resort
-constexpr double kJumpBunched = 0.05;  // but for bunched stamps, where motion takes no time
+constexpr double kUp = 1.5e-3;        // of shifting up,
+constexpr double kUpWild = 1.5e-3;    // straight into the wild gear,
+constexpr double kUpNext = 0.012;     // or one further
+constexpr double kHold = 0.9;         // of staying in a higher gear,
+constexpr double kHoldWild = 0.5;     // or in the wild one: a bounce takes a sample or two
+constexpr double kJump = 1.2e-4;      // of a jump, the explanation of last resort
+constexpr double kJumpBunched = 0.1;  // but for bunched stamps, where motion takes no time
 
 // Sizes, as Student's t. Under one degree of freedom, each decade is nearly as likely as the next.
 constexpr double kWildTail = 0.54, kJumpTail = 0.22, kStrayTail = 0.68;
-constexpr double kJumpScale = 14;    // innovation variances: a smaller jump passes for motion
-constexpr double kStrayScale = 2;    // times R
-constexpr double kWanderScale = 0.3;  // of the squared offset, by which that changes,
-constexpr double kWanderTail = 2.7;   // and seldom by much more
+constexpr double kJumpScale = 7;       // innovation variances: a smaller jump passes for motion
+constexpr double kStrayScale = 3.5;    // times R
+constexpr double kWanderScale = 0.25;  // of the squared offset, by which that changes,
+constexpr double kWanderTail = 2.7;    // and seldom by much more
 
 // A sensor that has been astray for n samples returns with the chance kReturn / n,
-constexpr double kReturn = 0.6, kReturnLate = 0.085;  // and at least this
+constexpr double kReturn = 0.65, kReturnLate = 0.085;  // and at least this
 constexpr double kMinBurst = 12;  // samples for which it may be, whatever `max_duration` is
 
 // Powers of a gap's length. In it the target has had time for anything, so the new fixes win.
@@ -48,7 +48,7 @@ constexpr double kGapMotion = 1.6, kGapStray = -0.56;
 
 constexpr double kNotable = 4;       // squared deviations: nearer, a stray or jump could never win
 constexpr double kHopeless = 1e-12;  // a hypothesis with less chance is dropped, to save time
-constexpr double kBrisk = 0.66;      // how far the gear below the wild one counts as a surprise
+constexpr double kBrisk = 0.8;       // how far the gear below the wild one counts as a surprise
 
 // A measurement, with the noise that is usual.
 struct Evidence {
@@ -227,7 +227,8 @@ class Hypotheses {
         const double likelihood = right.student(more, kWildTail);
         round.offer(to, prior * shifts[to] * likelihood, {slot, true, more / round.reach});
       } else {
-        round.offer(to, prior * shifts[to] * right.gauss(more), {slot, true, round.gears[to]});
+        const int into = !to && slot == kLeapt && slot != best_ ? kLeapt : to;
+        round.offer(into, prior * shifts[to] * right.gauss(more), {slot, true, round.gears[to]});
       }
     }
 

@@ -6,11 +6,12 @@
 
 namespace rfls {
 
-constexpr double kMixture = 20;  // samples in the mean information of all sources,
-constexpr double kTurns = 50;    // in each one's share of it,
-constexpr double kDiscord = 30;  // and in how far it disagrees with the others
-constexpr double kWide = 100;    // a variance that is this many times too large sets no limit
-constexpr double kFastest = 8;   // radians per sample: beyond this, a smoother only follows
+constexpr double kMixture = 20;        // samples in the mean information of all sources,
+constexpr double kTurns = 50;          // in each one's share of it,
+constexpr double kDiscord = 30;        // and in how far it disagrees with the others
+constexpr double kWide = 100;          // a variance that is this many times too large sets no limit
+constexpr double kFastest = 8;         // radians per sample: beyond this, a smoother only follows
+constexpr double kRoughMotion = 0.25;  // of a rough sensor's q; the rest is its errors' slow part
 
 // What the parameters say of a sensor.
 struct Plan {
@@ -200,8 +201,9 @@ class Learner {
       // An R that is set too large needs a q that is as much too large.
       const double most = std::max(spectrum.finest(), spectrum.noise);
       const double excess = plans[source.id / 2].learns_variance ? 1 : std::max(1., 1 / most);
+      const double motion = std::pow(kRoughMotion, source.record.suspicion()) * spectrum.density;
       known += source.share;
-      log_density += source.share * std::log(excess * spectrum.density);
+      log_density += source.share * std::log(excess * motion);
     }
     const double dt = interval(), noise = std::max(1 / now.information.value, guess(step));
     now.is_known = known > 0;

@@ -10,13 +10,13 @@
 namespace rfls {
 
 constexpr int kLeastKept = 15, kMostKept = 48;  // steps that stay open to hindsight, by the lag
-constexpr int kStride = 10;                     // steps between two revisions, unless one is urgent
+constexpr int kStride = 10;  // steps between two revisions, unless one is urgent
 constexpr int kInfant = 16;  // steps that are all judged anew each time, as q and R still leap
-constexpr int kStale = 8;    // repeats in a row that may be stale; half as many in a short window
+constexpr int kStale = 8;  // repeats in a row that may be stale; half as many in a short window
 
-constexpr double kAgree = 60;      // in R: hypotheses nearer than this to the best are averaged
-constexpr double kDoubtGain = 2;   // on their spread, because their chances are rough
-constexpr double kPlausible = 6;   // in R: a measurement further from its estimate was disbelieved,
+constexpr double kAgree = 60;  // in R: hypotheses nearer than this to the best are averaged
+constexpr double kDoubtGain = 2;  // on their spread, because their chances are rough
+constexpr double kPlausible = 6;  // in R: a measurement further from its estimate was disbelieved,
 constexpr double kBenefitDoubt = 0.03;  // and this share keeps it within six deviations
 
 // The safe region of docs/method.md: c is at most kTolerance, and √c is under kRootLag / lag or

@@ -16,17 +16,18 @@ struct Odds {
 
 // On a clean sensor a stray is rarer than any manoeuvre, so doubt goes to the measurement. On a
 // rough one it is the first explanation, and the noise itself is uneven.
-constexpr double kStrayClean = 2e-4, kStrayRough = 0.11;
-constexpr double kLastsClean = 6e-3, kLastsRough = 0.16;
-constexpr double kWandersClean = 7e-4, kWandersRough = 0.8;
-constexpr double kAgilityRough = 0.067;
-constexpr double kLeewayClean = 1.6, kLeewayRough = 4.9;
+constexpr double kStrayClean = 4e-4, kStrayRough = 0.09;
+constexpr double kLastsClean = 2e-4, kLastsRough = 0.15;
+constexpr double kWandersClean = 5e-4, kWandersRough = 0.8;
+constexpr double kAgilityRough = 0.06;
+constexpr double kLeewayClean = 1.85, kLeewayRough = 5.5;
 
-constexpr double kTelling = 9e-4;  // outliers per sample that put a sensor halfway between them
-constexpr double kRecord = 1000;   // samples for which an outlier is held against it
-constexpr double kBenefit = 50;    // clean samples with which a new sensor is credited
-constexpr double kMarginal = 5;    // discounts an outlier by its weight: a small one may be noise
-constexpr double kLong = 0.75;     // and by each further sample: a long one may be two jumps
+constexpr double kTelling = 1.2e-3;  // outliers per sample that put a sensor halfway between them
+constexpr double kRecord = 1000;     // samples for which an outlier is held against it
+constexpr double kUnsettled = 32;    // first samples, whose verdicts rest on a guessed q and R
+constexpr double kBenefit = 50;      // clean samples with which a new sensor is credited
+constexpr double kMarginal = 5;      // discounts an outlier by its weight: a small one may be noise
+constexpr double kLong = 0.8;        // and by each further sample: a long one may be two jumps
 
 // The chances that a measurement shows a sudden move of the target, or a sensor that is astray.
 struct Surprise {
@@ -43,7 +44,7 @@ class Record {
   void add(double weight, bool is_new, bool wanders) {
     outliers_ += (is_new ? open_ : 0) - outliers_ / kRecord;
     samples_ += 1 - samples_ / kRecord;
-    if (is_new) open_ = (1 - weight) / (1 + kMarginal * weight);
+    if (is_new) open_ = (samples_ > kUnsettled) * (1 - weight) / (1 + kMarginal * weight);
     else open_ *= wanders ? 0 : kLong;
   }
 

@@ -9,25 +9,25 @@
 namespace rfls {
 
 constexpr double kLeast = 1e-12, kMost = 1e12;  // the range of a variance among the parameters
-constexpr int kRefit = 4;       // samples between fits of the spectrum, once the source is not young
-constexpr double kMoment = 8;   // samples in the noise of the moment
+constexpr int kRefit = 4;  // samples between fits of the spectrum, once the source is not young
+constexpr double kMoment = 8;  // samples in the noise of the moment
 constexpr double kChange = 3.5;  // if the noise of late is this far below the usual, the past is dropped
 
 // How far a surprise keeps a sample out of the spectrum.
-constexpr double kStrayShun = 0.95;  // a stray: nearly, since the noise may have grown
+constexpr double kStrayShun = 0.95;    // a stray: nearly, since the noise may have grown
 constexpr double kStrayWeight = 3000;  // and beyond this many R, it weighs less in the blocks
-constexpr double kRoughSudden = 0.16;  // a sudden move on a rough sensor: it is often just noise
+constexpr double kRoughSudden = 0.12;  // a sudden move on a rough sensor: it is often just noise
 
 // The tails are the mean of | |z| / E|z| − 1 |. Their excess e gives Student's t about
 // kFreedom + kFreedomTails / e degrees of freedom.
 constexpr double kGauss = 0.605;  // for a Gaussian z
 constexpr double kHeavy = 0.1;    // an excess that is surely no chance
-constexpr double kFreedom = 0.5, kFreedomTails = 0.12;
+constexpr double kFreedom = 0.3, kFreedomTails = 0.09;
 
 // The drift, as multiples of what shows. Real sensors' ellipses have set the first two.
-constexpr double kSlowDrift = 25;  // of the slowest correlated noise
-constexpr double kRoughDrift = 3;  // of noise with heavy tails
-constexpr double kMasked = 0.15;   // of level 0, which may be noise although it looks like motion
+constexpr double kSlowDrift = 35;  // of the slowest correlated noise
+constexpr double kRoughDrift = 6;  // of noise with heavy tails
+constexpr double kMasked = 0.15;  // of level 0, which may be noise although it looks like motion
 constexpr double kFirstBends = 20;  // the first few may all be small by chance
 constexpr double kShown = 2;  // a stated variance within this factor of the noise is only noise
 

@@ -8,35 +8,35 @@
 
 namespace rfls {
 
-constexpr int kLevels = 10;       // the longest block has 2⁹ samples
-constexpr int kOverlap = 4;       // from level 2 on, a block begins every quarter of its length
-constexpr double kSquare = 1.27;  // a Gaussian's mean square over its squared mean length, in 2D
-constexpr double kMemory = 300;   // samples in a level's mean,
-constexpr double kBlocks = 20;    // or blocks, if that is longer
-constexpr double kLately = 50;    // samples that tell how things have been of late
+constexpr int kLevels = 10;        // the longest block has 2⁹ samples
+constexpr int kOverlap = 4;        // from level 2 on, a block begins every quarter of its length
+constexpr double kSquare = 1.27;   // a Gaussian's mean square over its squared mean length, in 2D
+constexpr double kMemory = 400;    // samples in a level's mean,
+constexpr double kBlocks = 20;     // or blocks, if that is longer
+constexpr double kLately = 50;     // samples that tell how things have been of late
 constexpr double kMinBends = 3.7;  // samples' worth of bends before a level has a say
-constexpr double kClip = 4.5;      // times the usual size, the most that one bend counts as
+constexpr double kClip = 5;        // times the usual size, the most that one bend counts as
 // A surprise still counts this much, or a lasting change would never be learnt.
-constexpr double kShunned = 0.05, kShunnedFinest = 0.25;
+constexpr double kShunned = 0.02, kShunnedFinest = 0.15;
 
 // From one level to the next, the energy of motion grows by
-constexpr double kModel = 16;    // this under the model,
-constexpr double kSteady = 30;   // nearly 32 at a steady acceleration,
+constexpr double kModel = 16;     // this under the model,
+constexpr double kSteady = 30;    // nearly 32 at a steady acceleration,
 constexpr double kSlower = 13;    // and by chance as little as this,
 constexpr double kErratic = 4.3;  // or this if it turns between any two samples
 
 // Slopes are log₂ of such a growth. The knee is where the slope
-constexpr double kSteep = 2.3, kSteepFinest = 2.8;  // passes that of a random walk,
+constexpr double kSteep = 2.3, kSteepFinest = 2.9;  // passes that of a random walk,
 constexpr double kRise = 1.4;                       // or rises this far above an earlier one.
 constexpr double kBlur = 0.15, kScatter = 0.3;      // That is unsure, the more so with few bends,
 // and such doubt counts towards motion: most at level 0, where a mistake would erase it.
-constexpr double kCaution = 0.66, kGrowthFinest = 1.2;
-constexpr double kCautionFinest = 4, kCautionOnward = 5;  // more, if the steps keep a direction
+constexpr double kCaution = 0.5, kGrowthFinest = 1.1;
+constexpr double kCautionFinest = 3, kCautionOnward = 5.5;  // more, if the steps keep a direction
 constexpr double kNoiseSlope = 1.5;  // the most at which noise goes on growing at the knee
 
 // Shares of a level's energy.
 constexpr double kHidden = 5e-4;  // the noise, where none shows: the track then only follows
-constexpr double kUnseen = 0.09;  // the motion at the top level, where none shows yet,
+constexpr double kUnseen = 0.15;  // the motion at the top level, where none shows yet,
 constexpr double kFaint = 0.03;   // and at least at a knee
 constexpr double kWhite = 0.3;    // of level 0, which is noise if the knee is higher up
 constexpr double kColour = 2.5;   // of level 0, the most noise: more would smooth real turns away
