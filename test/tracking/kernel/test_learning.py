@@ -201,6 +201,13 @@ def test_a_poor_sensor_does_not_spoil_a_good_one(factor, bias):
     assert loss(result.positions[::2], alone, path[::2], 100) < 1.15
 
 
+def test_correlated_noise_is_smoothed_too():
+    times = 1 + np.arange(1500) / 10
+    path = np.column_stack([8 * np.sin(times / 5), 6 * np.cos(times / 7)])
+    noise = lfilter([0.35], [1, -0.7], np.random.default_rng(0).normal(size=path.shape), axis=0)
+    assert loss(smooth(times, path + noise, AUTO).positions, path + noise, path) < 0.5
+
+
 def test_correlated_noise_widens_the_ellipse():
     times, measured, path = wander(deviation=1)
     measured = path + lfilter([0.44], [1, -0.9], measured - path, axis=0)

@@ -118,14 +118,15 @@ def test_a_fix_that_says_that_it_is_poor_is_believed():
 
 @pytest.mark.parametrize(("rate", "stall", "deviation"), [(100, 15, 2e-4), (30, 6, 0.01)])
 def test_stamps_that_bunch_up_after_a_stall_give_no_absurd_speed(rate, stall, deviation):
+    """Until the bunch comes, its first sample looks like a stop, which `~/latest` makes up for."""
     rows = np.arange(1500)
     scene = seen(
         rows / rate, 2 * np.column_stack([np.cos(rows / rate), np.sin(rows / rate)]), deviation
     )
     behind = np.where(rows > 100, np.maximum(0, stall - rows % 200), 0)
     arrivals = scene.times + behind * (1 / rate - 5e-5)
-    for outcome in outcomes(scene._replace(times=arrivals)):
-        assert outcome.speeds[10:].max() < 3
+    smoothed, latest = outcomes(scene._replace(times=arrivals))
+    assert smoothed.speeds[10:].max() < 3 and latest.speeds[10:].max() < 4
 
 
 @pytest.mark.parametrize("count", [4, 8, 16, 40, 200])

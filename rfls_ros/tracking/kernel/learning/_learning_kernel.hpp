@@ -125,7 +125,8 @@ class LearningKernel final : public TrackKernel {
     std::copy_n(y, d_, step.y);
     std::copy_n(R, d_ * d_, step.R);
     Source& source = learner.source_of(step.source);
-    const Repeats::Kind kind = source.classify(learner.now.time, y, d_, lag_ > kStale + 1 ? kStale : kStale / 2);
+    const int patience = lag_ > kStale + 1 ? kStale : kStale / 2;
+    const Repeats::Kind kind = source.classify(learner.now.time, y, d_, patience);
     step.is_stale = kind == Repeats::kStale && learner.adapts();
     step.counts = !step.is_stale;
     if (learner.has_several_sources()) learner.compare(source, step, beliefs(*kernel_).data());

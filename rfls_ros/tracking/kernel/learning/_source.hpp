@@ -11,7 +11,7 @@ namespace rfls {
 constexpr double kLeast = 1e-12, kMost = 1e12;  // the range of a variance among the parameters
 constexpr int kRefit = 4;  // samples between fits of the spectrum, once the source is not young
 constexpr double kMoment = 8;  // samples in the noise of the moment
-constexpr double kChange = 3.5;  // if the noise of late is this far below the usual, the past is dropped
+constexpr double kChange = 3.5;  // noise that has fallen by this factor makes the past obsolete
 
 // How far a surprise keeps a sample out of the spectrum.
 constexpr double kStrayShun = 0.95;    // a stray: nearly, since the noise may have grown

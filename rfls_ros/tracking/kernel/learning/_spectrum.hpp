@@ -26,12 +26,12 @@ constexpr double kSlower = 13;    // and by chance as little as this,
 constexpr double kErratic = 4.3;  // or this if it turns between any two samples
 
 // Slopes are log₂ of such a growth. The knee is where the slope
-constexpr double kSteep = 2.3, kSteepFinest = 2.9;  // passes that of a random walk,
+constexpr double kSteep = 2.3, kSteepFinest = 2.6;  // passes that of a random walk,
 constexpr double kRise = 1.4;                       // or rises this far above an earlier one.
 constexpr double kBlur = 0.15, kScatter = 0.3;      // That is unsure, the more so with few bends,
 // and such doubt counts towards motion: most at level 0, where a mistake would erase it.
 constexpr double kCaution = 0.5, kGrowthFinest = 1.1;
-constexpr double kCautionFinest = 3, kCautionOnward = 5.5;  // more, if the steps keep a direction
+constexpr double kCautionFinest = 3, kCautionOnward = 7.5;  // more, if the steps keep a direction
 constexpr double kNoiseSlope = 1.5;  // the most at which noise goes on growing at the knee
 
 // Shares of a level's energy.
@@ -39,7 +39,12 @@ constexpr double kHidden = 5e-4;  // the noise, where none shows: the track then
 constexpr double kUnseen = 0.15;  // the motion at the top level, where none shows yet,
 constexpr double kFaint = 0.03;   // and at least at a knee
 constexpr double kWhite = 0.3;    // of level 0, which is noise if the knee is higher up
-constexpr double kColour = 2.5;   // of level 0, the most noise: more would smooth real turns away
+
+// The most noise, in level 0's energies. Noise goes on all the time, so what comes in fits and
+// starts above level 0 is taken for motion.
+constexpr double kFitfulColour = 2.5, kSteadyColour = 25;
+constexpr double kFitful = 0.4;  // the share by which a level's power then exceeds a Gaussian's
+constexpr int kFitfulLevels = 4;  // higher ones have too few bends to tell
 
 // The mean of consecutive samples, weighted by their information.
 struct Block {
@@ -63,7 +68,8 @@ struct Level {
   Block blocks[kKept];
   long long seen = 0;
   Mean size;   // the root of the energy
-  Mean reach;  // the same, as motion with q = 1 would give it
+  Mean power;  // the energy itself
+  Mean reach;  // the size, as motion with q = 1 would give it
 
   Block& back(int steps) { return blocks[(seen - 1 - steps) % kKept]; }
   double energy() const { return kSquare * square(size.value); }
@@ -144,7 +150,7 @@ class Spectrum {
       if (k) slow += weight * std::max(0., b[k - 1] - b[0]) / (1 << k);
       left -= weight;
     }
-    noise = std::min(std::exp(log_noise), kColour * b[0]);
+    noise = std::min(std::exp(log_noise), most_colour(count) * b[0]);
     density = std::exp(log_density);
     // Together they must explain level 0, or every sample would be a surprise.
     const double lack = std::max(1., b[0] / (noise + density * square(levels_[0].reach.value)));
@@ -156,6 +162,16 @@ class Spectrum {
   struct Parts {
     double noise, motion;
   };
+
+  double most_colour(int count) const {
+    double fitful = 0;
+    for (int k = 1; k < std::min(count, kFitfulLevels); ++k) {
+      const Level& level = levels_[k];
+      const double excess = level.power.value / std::max(level.energy(), floor_) - 1;
+      fitful = std::max(fitful, (excess + kScatter * level.doubt(k)) / kFitful);
+    }
+    return kSteadyColour * std::pow(kFitfulColour / kSteadyColour, std::min(fitful, 1.));
+  }
 
   // The energy b[k] of a knee, which has this `growth` to the next level. On the way the noise
   // grows as it did before, and the motion as it does after.
@@ -215,6 +231,7 @@ class Spectrum {
       size = std::min(size, kClip * std::sqrt(std::max(usual, noise) / kSquare));
     const double memory = std::max(kMemory, kBlocks * length), samples = counts * length / apart;
     level.size.add(size, memory, samples);
+    level.power.add(square(size), memory, samples);
     level.reach.add(std::sqrt(reach), memory, samples);
   }
 
