@@ -72,6 +72,15 @@ def test_what_auto_learnt_can_be_pasted_into_a_parameter_file(smooth, tmp_path):
     assert "measurement.variance" not in smooth(noisy(0.05), "--auto -p measurement.variance:=1")[0]
 
 
+def test_auto_says_what_its_ellipse_cannot_know(smooth):
+    assert "ellipse may be far too small" in smooth(noisy(0.05), "--auto")[0]
+    given = smooth(noisy(0.05), "--auto -p measurement.drift_variance:=1")[0]
+    assert "ellipse" not in given + smooth(noisy(0.05))[0]
+    stated = np.c_[noisy(0.05), np.full((800, 2), 0.1)]
+    said = smooth(stated, "--auto", header="t,x,y,z,var_x,var_y")[0]
+    assert "only as far as the input states one" in said
+
+
 def test_the_share_inside_the_ellipse(smooth):
     said, columns = smooth(noisy(0.3), "-p measurement.variance:=0.02", truth=CIRCLE)
     squares = sum(

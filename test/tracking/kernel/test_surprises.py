@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from rfls_ros import smooth
+from rfls_ros import Tracker, smooth
 from rfls_ros.analysis.scoring import rmse
 from test.tracking.kernel.scenes import AUTO, bounces, darts, drawn, jumps, outcomes, seen, stops
 
@@ -76,6 +76,18 @@ def test_one_outlier_is_followed_with_doubt_and_then_marked():
     assert latest.errors[500] > 1 and latest.deviations[500] < 8
     assert smoothed.errors[480:520].max() < 0.005 and latest.errors[501:].max() < 0.01
     assert np.flatnonzero(smoothed.weights < 0.25).tolist() == [500]
+
+
+def test_a_prediction_shows_the_doubt_too():
+    scene, tracker = circling(501), Tracker(AUTO)
+    scene.measured[500] += 1
+    stamps, spreads = np.rint((1 + scene.times) * 1e9).astype(int).tolist(), []
+    for stamp, position in zip(stamps, scene.measured, strict=True):
+        tracker.update(stamp, position)
+        ahead = tracker.predict(stamp + 10**8)
+        spreads.append(np.sqrt(ahead.covariance[0, 0]))
+    assert spreads[499] < 0.005
+    assert np.linalg.norm(ahead.position - scene.truth[500]) < 4 * spreads[500]
 
 
 @pytest.mark.parametrize("size", [0.05, 15, 1e4])

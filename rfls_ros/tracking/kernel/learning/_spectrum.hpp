@@ -30,8 +30,8 @@ constexpr double kSteep = 2.3, kSteepFinest = 2.6;  // passes that of a random w
 constexpr double kRise = 1.4;                       // or rises this far above an earlier one.
 constexpr double kBlur = 0.15, kScatter = 0.3;      // That is unsure, the more so with few bends,
 // and such doubt counts towards motion: most at level 0, where a mistake would erase it.
-constexpr double kCaution = 0.5, kGrowthFinest = 1.1;
-constexpr double kCautionFinest = 3, kCautionOnward = 7.5;  // more, if the steps keep a direction
+constexpr double kCaution = 0.5;
+constexpr double kCautionFinest = 2, kCautionOnward = 55;  // more at first, if steps keep a direction
 constexpr double kNoiseSlope = 1.5;  // the most at which noise goes on growing at the knee
 
 // Shares of a level's energy.
@@ -134,13 +134,12 @@ class Spectrum {
       Parts parts = k ? Parts{(1 - kUnseen) * b[k], kUnseen * b[k]} : Parts{kHidden * b[0], b[0]};
       if (k + 1 < count) {
         const double slope = std::log2(b[k + 1] / b[k]), doubt = levels_[k + 1].doubt(k + 1);
-        const double finest = kCautionFinest + kCautionOnward * std::max(0., onward_.value);
-        const double steepest = slope + (k ? kCaution : finest) * doubt;
-        const double above = steepest - std::min(k ? kSteep : kSteepFinest, flattest + kRise);
+        const double onward = kCautionOnward * std::max(0., onward_.value) * doubt;
+        const double caution = (k ? kCaution : kCautionFinest + onward) * doubt;
+        const double above = slope + caution - std::min(k ? kSteep : kSteepFinest, flattest + kRise);
         chance = 1 / (1 + std::exp(-above / std::hypot(kBlur, kScatter * doubt)));
         if (left * (1 - chance) < 1e-3) chance = 1;  // the rest is not worth the time
-        const double growth = k ? std::exp2(slope) : kGrowthFinest * std::exp2(steepest);
-        parts = split(b, k, count, growth, flattest);
+        parts = split(b, k, count, k ? 0 : caution, flattest);
         flattest = std::clamp(slope, 0., flattest);
         if (!k) colour = std::clamp(2 * (slope - 2 * doubt), 0., 1.);
       }
@@ -173,13 +172,16 @@ class Spectrum {
     return kSteadyColour * std::pow(kFitfulColour / kSteadyColour, std::min(fitful, 1.));
   }
 
-  // The energy b[k] of a knee, which has this `growth` to the next level. On the way the noise
-  // grows as it did before, and the motion as it does after.
-  static Parts split(const double* b, int k, int count, double growth, double noise_slope) {
+  // The energy b[k] of a knee, whose slope may be steeper by `doubt`. On the way to the next level
+  // the noise grows as it did before, and the motion as it does after.
+  static Parts split(const double* b, int k, int count, double doubt, double noise_slope) {
     const double next = k + 2 < count ? b[k + 2] / b[k + 1] : kModel;
     // With no level below to vouch for it, noise must show as a slope that still steepens.
     const double by_motion = k ? kModel : std::clamp(next, kErratic, kSteady);
     const double by_noise = k ? std::exp2(std::min(noise_slope, kNoiseSlope)) : 1;
+    // A steady acceleration that is well established leaves little room for doubt.
+    const double unsteady = std::min(1., (kSteady - by_motion) / (kSteady - kModel) + doubt / 2);
+    const double growth = b[k + 1] / b[k] * std::exp2(unsteady * doubt);
     const double share = (by_motion - growth) / (by_motion - by_noise);
     double noise = b[k] * std::clamp(share, kHidden, 1 - kFaint);
     const double above = b[k + 1] - by_noise * noise;
