@@ -144,7 +144,7 @@ def test_a_bag_folder_is_one_that_humble_can_parse(tmp_path):
     metadata = yaml.safe_load((bag / "metadata.yaml").read_text())["rosbag2_bagfile_information"]
     assert (metadata["storage_identifier"], metadata["relative_file_paths"]) == (
         "sqlite3",
-        ["out.db3"],
+        ["out_0.db3"],
     )
     assert metadata["topics_with_message_count"][0]["topic_metadata"]["offered_qos_profiles"] == ""
     with rosbags("highlevel").AnyReader([bag]) as reader:

@@ -113,7 +113,7 @@ def open_bag(path: Path) -> Iterator[Bag]:
     file = path
     if not path.suffix:
         path.mkdir()
-        file = path / f"{path.name}.db3"
+        file = path / f"{path.name}_0.db3"  # the only form that `ros2 bag reindex` finds
     try:
         with ExitStack() as stack:
             bag: Bag
