@@ -34,7 +34,7 @@ class Graph:
         self.executor = SingleThreadedExecutor(context=context)
         self.executor.add_node(self.node)
         stack.callback(self.executor.shutdown)
-        self.logs = []
+        self.logs, self.main = [], "rfls_ros.ros.main"
 
     def wait(self, condition, seconds=30):
         deadline = time.monotonic() + seconds
@@ -54,7 +54,7 @@ class Graph:
     def start(self, parameters=None, *words, key="/**"):
         path = self.folder / f"params{len(self.logs)}.yaml"
         path.write_text(yaml.safe_dump({key: {"ros__parameters": parameters or {"lag": 20}}}))
-        return self.run("rfls_ros.ros.main", "--ros-args", "--params-file", path, *words)
+        return self.run(self.main, "--ros-args", "--params-file", path, *words)
 
     def tracker(self, parameters=None, *words, namespace="", key="/**"):
         process = self.start(parameters, "-r", f"__ns:=/{namespace}", *words, key=key)

@@ -142,3 +142,20 @@ def test_a_frame_is_not_broadcast_as_its_own_child(ros):
     assert not tracker.set({"outputs.child_frame": "map"}).successful
     sensor.send(ROWS[30:])
     assert stamp_of(ros.wait(lambda: broadcast)[0].transforms[0]) == ROWS[30].stamp
+
+
+@pytest.mark.parametrize("way", ["no arrival times", "stopped", "transforms first"])
+def test_a_backlog_longer_than_the_tf_history_loses_nothing(ros, way):
+    transforms, seen, in_map = scene(300)
+    if way == "no arrival times":
+        ros.main = "test.ros.node.without_arrivals"
+    tracker = ros.tracker(SEEN | {"transforms.timeout": 2})
+    robot, moving = Robot(ros, transforms), transforms[2:]
+    robot.play(moving[:9] + seen[:1])
+    tracker.has_read(1)
+    with tracker.stalled():
+        robot.play(moving[9:] + ([] if way == "transforms first" else seen[1:]))
+    if way == "transforms first":
+        tracker.status(lambda *_: True)
+        robot.play(seen[1:])
+    assert_equal(tracker.finish(300), track(in_map), atol=1e-6)

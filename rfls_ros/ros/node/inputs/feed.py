@@ -2,7 +2,8 @@
 
 import heapq
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
+from math import inf
 from operator import attrgetter
 from typing import Any
 
@@ -51,6 +52,7 @@ class Feed:
         pipeline, parameters = self._pipeline, self._pipeline.parameters
         layout = pipeline.keyed, [sensor.subscription for sensor in sensors_of(parameters)]
         self._is_alone = len(layout[1]) == 1 and not parameters["transforms.enabled"]
+        self._offsets = [sensor.time_offset for sensor in sensors_of(parameters)]
         if layout != self._layout:
             for old in self.inputs:
                 old.close()
@@ -64,7 +66,6 @@ class Feed:
             self.connect()
         if parameters["transforms.enabled"]:
             self._listener = self._listener or Listener(self._node, pipeline.counters)
-            self._give(self._listener.edges.need(parameters["frame"]))
         elif self._listener:
             self._listener.close()
             self._listener = None
@@ -97,25 +98,27 @@ class Feed:
         ]
         messages = heapq.merge(*queues, key=attrgetter("stamp"))
         if self._listener:
-            self._take_with_transforms(messages, self._listener)
+            self._take_with_transforms(list(messages), self._listener)
         else:
             for message in messages:
                 self._take(message.measurements)
         return now
 
-    def _take_with_transforms(self, messages: Iterable[Message], listener: Listener) -> None:
-        """Transforms go by arrival, since a long run of them would push out those still needed.
+    def _take_with_transforms(self, messages: list[Message], listener: Listener) -> None:
+        """A measurement follows the transforms that came before it, where the middleware says so.
 
-        They go ahead while a measurement waits, which the next one might otherwise time out.
+        More go ahead while it waits, as the next measurement might otherwise time it out.
         """
-        waiting = listener.take()
-        for _, arrival, rows in messages:
-            while waiting and (waiting[0][0] <= arrival or self._pipeline.awaits_transforms):
-                self._give(listener.edges.sift(waiting.popleft()[1]))
-            for frame in {row.frame for row in rows}:
-                self._give(listener.edges.need(frame))
+        frames = {row.frame for message in messages for row in message.measurements}
+        self._give(listener.take({self._pipeline.parameters["frame"], *frames}))
+        for stamp, arrival, rows in messages:
+            listener.stamp = stamp + self._offsets[rows[0].sensor] if stamp else inf
+            while edges := listener.pop(arrival):
+                self._give(edges)
             self._take(rows)
-        self._give([edge for _, raw in waiting for edge in listener.edges.sift(raw)])
+            while self._pipeline.awaits_transforms and (edges := listener.pop()):
+                self._give(edges)
+        self._give([edge for (edge,) in iter(listener.pop, [])])
 
     def _give(self, transforms: list[Transform]) -> None:
         if transforms:
