@@ -54,7 +54,11 @@ def _nodes(context: LaunchContext) -> list[Action]:
         files.append(_parameter_file(values))
     shared = {"namespace": given["namespace"], "output": "screen"}
     ours = {"package": "rfls", "on_exit": _on_exit if given["bag"] else None, **shared}
-    nodes = [Node(executable="tracker_node", name=NODE_NAME, parameters=files, **ours)]
+    flags = ["--recorded"] * bool(given["bag"])
+    if is_true("lifecycle"):
+        flags += ["--lifecycle"] + ["--autostart"] * is_true("autostart")
+    tracker = {"executable": "tracker_node", "name": NODE_NAME, "arguments": flags}
+    nodes = [Node(parameters=files, **tracker, **ours)]
     if given["bag"]:
         bag = str(Path(given["bag"]).expanduser().absolute())
         # A subscriber that is already running may take one DDS announcement period to be found.

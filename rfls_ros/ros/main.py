@@ -1,4 +1,8 @@
-"""`tracker_node`: runs the node until Ctrl-C or SIGTERM, then flushes it."""
+"""`tracker_node`: runs the node until Ctrl-C or SIGTERM, then flushes it.
+
+With `--lifecycle` it is a managed node, which `--autostart` configures and activates.
+`--recorded` says that a player feeds it.
+"""
 
 import gc
 import signal
@@ -28,7 +32,6 @@ def _run(signals: list[int], default_executor: bool) -> None:
     from rclpy.executors import SingleThreadedExecutor
     from rclpy.logging import get_logger
 
-    from rfls_ros.ros.node.tracker import TrackerNode
     from rfls_ros.ros.runtime import fastest_executor, ros_session
 
     def log_warning(message: Warning | str, *_: Any, **__: Any) -> None:
@@ -36,7 +39,7 @@ def _run(signals: list[int], default_executor: bool) -> None:
 
     warnings.showwarning = log_warning
     with ros_session(sys.argv):
-        node = TrackerNode()
+        node = _started_node()
         executor = SingleThreadedExecutor() if default_executor else fastest_executor()
         executor.add_node(node)
         gc.freeze()  # or a full collection would stop the outputs to go through every module
@@ -44,10 +47,28 @@ def _run(signals: list[int], default_executor: bool) -> None:
             while not signals:
                 # Without a timeout, the events executor can spin idle and serve nothing.
                 executor.spin_once(timeout_sec=0.1)
-            node.finish()
+            node.deactivate()
         finally:
             executor.shutdown()
             node.destroy_node()
+
+
+def _started_node() -> Any:
+    from rfls_ros.ros.node.managed import ManagedTracker
+    from rfls_ros.ros.node.tracker import TrackerNode
+
+    is_managed = "--lifecycle" in sys.argv
+    node: Any = (ManagedTracker if is_managed else TrackerNode)(
+        is_recorded="--recorded" in sys.argv
+    )
+    if not is_managed:
+        node.configure()
+        node.activate()
+    elif "--autostart" in sys.argv:
+        if node.trigger_configure().name != "SUCCESS":
+            raise InputError("the node could not be configured")
+        node.trigger_activate()
+    return node
 
 
 if __name__ == "__main__":

@@ -61,7 +61,7 @@ class Health:
     def __init__(self, pipeline: Pipeline, now: float) -> None:
         self._pipeline, self._then = pipeline, now
         self._sensors: dict[int, _Activity] = {}
-        self._counts: Counter[str] = Counter()
+        self._counts = Counter(pipeline.counts)
         self._misfit, self._innovations = 0.0, 0
         self._mean, self._advice = math.nan, ""
 
@@ -71,13 +71,18 @@ class Health:
             activity.interval += 0.2 * (now - activity.last - activity.interval)
         activity.count, activity.last = activity.count + 1, now
 
-    def report(self, now: float, hints: Sequence[Callable[[], str]]) -> Report:
-        """`hints` say, for each sensor, what to check if it sends nothing."""
+    def report(
+        self, now: float, hints: Sequence[Callable[[], str]], excuse: tuple[int, str] | None = None
+    ) -> Report:
+        """`hints` say what to check if a sensor sends nothing, unless there is an `excuse`."""
         counts = Counter(self._pipeline.counts)
         recent, self._counts = counts - self._counts, counts
         self._update_misfit()
         targets = list(self._pipeline.targets.values())
-        problems = self._silences(now, hints) + self._drops(recent)
+        problems = self._silences(now, hints)
+        if excuse and len(problems) == len(hints):
+            problems = [excuse]
+        problems += self._drops(recent)
         problems += [(WARN, t.guard.complaint) for t in targets if t.guard.complaint][:1]
         if self._advice and all(level < ERROR for level, _ in problems):
             problems.append((WARN, self._advice))

@@ -57,5 +57,5 @@ def test_a_misspelt_argument_is_named(name, meant, told_when_included):
 
 
 def test_a_parents_own_arguments_are_no_mistake():
-    theirs = "map autostart use_namespace use_rviz frame_id ros_namespace global_params log_level"
+    theirs = "map slam use_namespace use_rviz frame_id ros_namespace global_params log_level"
     assert list(ignored(theirs.split(), included=True)) == []

@@ -33,10 +33,10 @@ def last_overrides(words: Sequence[str]) -> list[str]:
 
 
 def declare_parameters(node: Node) -> Parameters:
-    """Read and check what the node was started with, and declare every parameter."""
+    """Read and check what the node has been given, and declare every parameter."""
     given = {}
     # rclpy has no public view of the overrides that have not been declared.
-    for name, override in node._parameter_overrides.items():
+    for name, override in (node._parameter_overrides | node.get_parameters_by_prefix("")).items():
         if is_owned_by_ros(name):
             continue
         try:
@@ -68,7 +68,12 @@ class ParameterServer:
         node.add_on_set_parameters_callback(self._on_set)
         for service in node.services:
             if service.srv_type is SetParameters:
+                self._service, self._usual_answer = service, service.callback
                 service.callback = self._on_request
+
+    def close(self) -> None:
+        self._node.remove_on_set_parameters_callback(self._on_set)
+        self._service.callback = self._usual_answer
 
     def _on_set(self, changes: Sequence[Parameter]) -> SetParametersResult:
         try:

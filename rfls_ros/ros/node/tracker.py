@@ -26,9 +26,16 @@ _TICK, _DISPLAY_PERIOD = 0.05, 0.2  # seconds
 
 
 class TrackerNode(LeanNode):
-    def __init__(self) -> None:
+    """It does nothing until it is configured and activated."""
+
+    def __init__(self, *, is_recorded: bool = False, **options: Any) -> None:
         preload()
-        super().__init__("rfls_tracker", cli_args=last_overrides(sys.argv))
+        super().__init__("rfls_tracker", cli_args=last_overrides(sys.argv), **options)
+        self._is_recorded, self._is_active, self._is_brisk = is_recorded, False, True
+        self._steady = Clock(clock_type=ClockType.STEADY_TIME)  # runs without /clock
+
+    def configure(self) -> None:
+        """Read and check the parameters, and offer the topics and services."""
         parameters = declare_parameters(self)
         self._check(parameters)
         settings = ", ".join(f"{name}={value}" for name, value in parameters.items())
@@ -36,24 +43,33 @@ class TrackerNode(LeanNode):
         self._pipeline = pipeline = Pipeline(parameters, self._warn, max_stamp=MAX_HEADER_STAMP)
         self._outputs, self._display = Outputs(self, pipeline), Display(self, pipeline)
         self._feed = Feed(self, pipeline, self._publish, self._outputs.is_own_frame)
-        report = diagnostics.Diagnostics(self, pipeline, self._feed).publish
+        self._diagnostics = diagnostics.Diagnostics(self, pipeline, self._feed, self._is_recorded)
         self._origin: LocalFrame | None = None
         self.create_service(Trigger, "~/flush", self._on_flush)
         self.create_service(Trigger, "~/reset", self._on_reset)
         self._server = ParameterServer(self, parameters, self._apply)
-        steady = Clock(clock_type=ClockType.STEADY_TIME)  # runs without /clock
-        self.create_timer(_TICK, self._on_tick, clock=steady)
-        self.create_timer(_DISPLAY_PERIOD, self._display.publish, clock=steady)
-        self.create_timer(diagnostics.PERIOD, report, clock=steady)
-        self._brisk = self.create_timer(pacing.PERIOD, self._on_brisk_tick, clock=steady)
-        self._is_brisk = True
-        self._predicting: Any = None
-        self._set_rate(parameters["outputs.rate"])
 
-    def finish(self) -> None:
-        """Before shutdown: give every measurement that has arrived its estimate."""
-        self._flush()
-        self._outputs.finish()
+    def activate(self) -> None:
+        """Subscribe, and start the timers."""
+        self._feed.listen(True)
+        self.create_timer(_TICK, self._on_tick, clock=self._steady)
+        self.create_timer(_DISPLAY_PERIOD, self._display.publish, clock=self._steady)
+        self.create_timer(diagnostics.PERIOD, self._diagnostics.publish, clock=self._steady)
+        self._brisk = self.create_timer(pacing.PERIOD, self._on_brisk_tick, clock=self._steady)
+        self._is_active = self._is_brisk = True
+        self._predicting: Any = None
+        self._set_rate(self._pipeline.parameters["outputs.rate"])
+
+    def deactivate(self) -> None:
+        """Give every measurement that has arrived its estimate, and fall silent."""
+        if self._is_active:
+            self._flush()
+            self._display.publish()
+            self._outputs.finish()
+            self._feed.listen(False)
+            self._is_active = False
+            for timer in list(self.timers):
+                self.destroy_timer(timer)
 
     def _warn(self, message: str) -> None:
         self.get_logger().warning(message)
@@ -143,5 +159,5 @@ class TrackerNode(LeanNode):
         self._outputs.configure()
         self._display.resize()
         self._feed.configure()
-        if new["outputs.rate"] != old["outputs.rate"]:
+        if new["outputs.rate"] != old["outputs.rate"] and self._is_active:
             self._set_rate(new["outputs.rate"])

@@ -28,9 +28,14 @@ class TrackerClient:
         self._flush = node.create_client(Trigger, f"{self.name}/flush")
 
     def parameters(self) -> Parameters:
-        listed = self._ask(ListParameters, "list_parameters", ListParameters.Request())
+        """A managed node has none until it is configured, and only then offers `flush`."""
+        lister = self._node.create_client(ListParameters, f"{self.name}/list_parameters")
+        while not self._flush.wait_for_service(1.0):
+            self._call(lister, ListParameters.Request())  # raises if there is no such node
+        listed = self._call(lister, ListParameters.Request())
         names = [name for name in listed.result.names if not is_owned_by_ros(name)]
-        values = self._ask(GetParameters, "get_parameters", GetParameters.Request(names=names))
+        getter = self._node.create_client(GetParameters, f"{self.name}/get_parameters")
+        values = self._call(getter, GetParameters.Request(names=names))
         pairs = zip(names, values.values, strict=True)
         return Parameters({name: parameter_value_to_python(value) for name, value in pairs})
 
@@ -41,9 +46,6 @@ class TrackerClient:
 
     def flush(self) -> str:
         return str(self._call(self._flush, Trigger.Request()).message)
-
-    def _ask(self, kind: Any, service: str, request: Any) -> Any:
-        return self._call(self._node.create_client(kind, f"{self.name}/{service}"), request)
 
     def _call(self, client: Any, request: Any) -> Any:
         """A call can be lost soon after discovery, and ours are all safe to repeat."""

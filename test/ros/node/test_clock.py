@@ -59,3 +59,15 @@ def test_a_loop_longer_than_max_gap_is_a_rewind_and_a_silence_a_timeout(ros):
     bag.clock.set(EPOCH + 10 * SECOND)
     assert_equal(tracker.collect(120), track(ROWS + ROWS))
     assert tracker.has_read(120)[2]["timeout"] == "1"
+
+
+def test_a_pause_and_the_end_are_not_blamed_on_the_sensor(ros):
+    tracker = ros.tracker({"use_sim_time": True})
+    bag = Bag(ros)
+    bag.play(ROWS)
+    tracker.has_read(60)
+    assert tracker.status(lambda text, _: "/clock is paused" in text)[0] == 1
+    bag.clock.set(EPOCH + 60 * SECOND)  # now the sensor alone is silent
+    assert tracker.status(lambda text, _: "check the sensor" in text)[0] == 2
+    bag.end()
+    assert tracker.status(lambda text, _: "/clock has ended" in text)[0] == 1

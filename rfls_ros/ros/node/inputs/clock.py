@@ -24,7 +24,7 @@ class ReceiveClock:
         self._inbox: Inbox | None = None
         self._simulated: int | None = None
         self._advance, self._arrivals = 0, (0, 0)  # of the last two readings of /clock
-        self.follow_parameter()
+        self._seen: int | None = None  # by `halt`
 
     def now(self) -> int:
         for arrival, message in self._inbox.take() if self._inbox else ():
@@ -53,7 +53,11 @@ class ReceiveClock:
         wanted = self._node.get_parameter("use_sim_time").value
         if wanted and not self._inbox:
             self._inbox = Inbox(self._node, Clock, "/clock", _QOS)
-        elif self._inbox and not wanted:
+        elif not wanted:
+            self.close()
+
+    def close(self) -> None:
+        if self._inbox:
             self._inbox.close()
             self._inbox = None
             self.fall_back()
@@ -63,6 +67,13 @@ class ReceiveClock:
         if self._inbox is None or self._simulated is None:
             return False
         return not self._node.count_publishers(self._inbox.topic)
+
+    def halt(self) -> str:
+        """Why simulated time has not passed since the last call; empty if it has, or is unused."""
+        if self._simulated is None:
+            return "/clock has ended" if self._inbox and self._seen else ""
+        before, self._seen = self._seen, self._simulated
+        return "/clock is paused" if before == self._seen else ""
 
     def fall_back(self) -> None:
         """Go by the system's time until the next clock comes."""

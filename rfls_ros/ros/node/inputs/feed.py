@@ -36,7 +36,7 @@ class Feed:
         self.inputs: list[Input] = []
         self._listener: Listener | None = None
         self._layout: object = None
-        self.configure()
+        self.is_open = False
 
     @property
     def needs_polling(self) -> bool:
@@ -47,12 +47,22 @@ class Feed:
         """The nanoseconds since the last measurement."""
         return self.clock.now() - self._last_received
 
+    def listen(self, is_open: bool) -> None:
+        """While it is closed there is no subscription, so nothing piles up."""
+        self.is_open, self.health = is_open, Health(self._pipeline, time.monotonic())
+        if is_open:
+            self.clock.follow_parameter()
+        else:
+            self.clock.close()
+        self.configure()
+
     def configure(self) -> None:
         """Subscribe as the pipeline's parameters say."""
         pipeline, parameters = self._pipeline, self._pipeline.parameters
-        layout = pipeline.keyed, [sensor.subscription for sensor in sensors_of(parameters)]
+        sensors = sensors_of(parameters) if self.is_open else []
+        layout = pipeline.keyed, [sensor.subscription for sensor in sensors]
         self._is_alone = len(layout[1]) == 1 and not parameters["transforms.enabled"]
-        self._offsets = [sensor.time_offset for sensor in sensors_of(parameters)]
+        self._offsets = [sensor.time_offset for sensor in sensors]
         if layout != self._layout:
             for old in self.inputs:
                 old.close()
@@ -60,11 +70,11 @@ class Feed:
                 layout,
                 [
                     Input(self._node, pipeline, index, self._on_message, self._is_own_frame)
-                    for index in range(len(sensors_of(parameters)))
+                    for index in range(len(sensors))
                 ],
             )
             self.connect()
-        if parameters["transforms.enabled"]:
+        if parameters["transforms.enabled"] and self.is_open:
             self._listener = self._listener or Listener(self._node, pipeline.counters)
         elif self._listener:
             self._listener.close()

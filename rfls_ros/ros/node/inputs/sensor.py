@@ -108,7 +108,7 @@ class Input:
 
     def hint(self) -> str:
         """The topic, and what to check if nothing arrives on it."""
-        prefix, publishers, wanted = self._sensor.prefix, self._publishers(), self._wanted_form()
+        prefix, publishers, wanted = self._sensor.prefix, self.publishers(), self._wanted_form()
         if wanted and wanted[0] in self._faults:
             return f"{self._topic}: {self._faults[wanted[0]]}"
         if not publishers:
@@ -158,14 +158,14 @@ class Input:
             return kind, FrameReader(sensor, self.index, keyed, self._is_own_frame, self._log)
         return kind, extractor(name, sensor, self.index, kind())
 
-    def _publishers(self) -> list[tuple[str, bool]]:
+    def publishers(self) -> list[tuple[str, bool]]:
         return [
             (info.topic_type, info.qos_profile.reliability != ReliabilityPolicy.BEST_EFFORT)
             for info in self._node.get_publishers_info_by_topic(self._sensor.topic)
         ]
 
     def _wanted_form(self) -> tuple[str, bool] | None:
-        publishers = self._publishers()
+        publishers = self.publishers()
         name, reliable = self._form or (KNOWN_TYPES.get(self._sensor.type, ""), True)
         offered = sorted({kind for kind, _ in publishers}, key=lambda t: (not short_name(t), t))
         if self._sensor.type == "auto" and offered and name not in offered:

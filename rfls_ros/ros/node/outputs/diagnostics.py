@@ -16,15 +16,18 @@ PERIOD, _FIRST_WARNING, _WARNING_PERIOD = 1.0, 2.5, 10.0  # seconds
 
 
 class Diagnostics:
-    def __init__(self, node: LeanNode, pipeline: Pipeline, feed: Feed) -> None:
+    """If the input `is_recorded`, its silence is no fault of a sensor."""
+
+    def __init__(self, node: LeanNode, pipeline: Pipeline, feed: Feed, is_recorded: bool) -> None:
         self._node, self._pipeline, self._feed = node, pipeline, feed
+        self._is_recorded = is_recorded
         self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._next_warning = time.monotonic() + _FIRST_WARNING
 
     def publish(self) -> None:
         self._node.handle_events()
         feed, now, name = self._feed, time.monotonic(), self._node.get_fully_qualified_name()
-        report = feed.health.report(now, [source.hint for source in feed.inputs])
+        report = feed.health.report(now, [source.hint for source in feed.inputs], self._excuse())
         problems = [(report.level, report.message)] * (report.level != OK)
         problems += self._output_problems(feed.silence() if report.values["input_rate"] else None)
         level = max((level for level, _ in problems), default=OK)
@@ -45,6 +48,15 @@ class Diagnostics:
         if level and now >= self._next_warning:
             self._next_warning = now + _WARNING_PERIOD
             self._node.get_logger().warning(text)
+
+    def _excuse(self) -> tuple[int, str] | None:
+        if halt := self._feed.clock.halt():
+            return WARN, f"no input, as {halt}"
+        if not self._is_recorded:
+            return None
+        inputs = self._feed.inputs
+        has_ended = self._pipeline.counts["received"] and not any(i.publishers() for i in inputs)
+        return OK, "the recording has ended" if has_ended else "waiting for the recording"
 
     def _output_problems(self, silence: int | None) -> list[tuple[int, str]]:
         """Why an output that was asked for stays silent."""
