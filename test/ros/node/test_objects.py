@@ -10,11 +10,11 @@ pytest.importorskip("rclpy", reason="needs ROS 2, or the ros extra")
 pytest.importorskip("vision_msgs.msg", reason="make test builds these messages")
 
 import vision_msgs.msg as vision
+from geometry_msgs.msg import Vector3
 from nav_msgs.msg import Odometry
 from visualization_msgs.msg import Marker, MarkerArray
 
 from rfls_ros.cli.main import main
-from rfls_ros.ros.messages import set_vector
 from rfls_ros.tracking.measurements import Transform
 from test.conftest import ROOT
 from test.recordings.test_objects import ASSOCIATED, KEYED, table  # noqa: F401
@@ -29,7 +29,8 @@ def car(number, rng):
     """A place, an orientation and a size. The heading is reversed in one scan of eight."""
     half = (HEADING + rng.normal(0, 0.05) + pi * (number % 8 == 3)) / 2
     place = np.add([number / 5, 3, 0.5], rng.normal(0, 0.05, 3))
-    return place, (0, 0, sin(half), cos(half)), (CAR + rng.normal(0, 0.1, 3)).tolist()
+    x, y, z = (CAR + rng.normal(0, 0.1, 3)).tolist()
+    return place, (0, 0, sin(half), cos(half)), Vector3(x=x, y=y, z=z)
 
 
 def assert_is_the_car(detection, label, heading=HEADING):
@@ -50,7 +51,7 @@ def test_boxes_come_back_on_both_lists_and_the_markers(ros, way):
         place, turn, size = car(number, rng)
         item = vision.Detection3D(id="1", results=[vision.ObjectHypothesisWithPose()])
         placed(item.bbox.center, place, turn)
-        set_vector(item.bbox.size, size)
+        item.bbox.size = size
         hypothesis = item.results[0].hypothesis
         hypothesis.class_id, hypothesis.score = "car" if number % 6 else "van", 0.9
         array = vision.Detection3DArray(detections=[item])
@@ -63,7 +64,7 @@ def test_boxes_come_back_on_both_lists_and_the_markers(ros, way):
     shown, box = {m.type: m for m in markers[-1].markers}, late[-1].detections[0].bbox
     assert (shown[Marker.CUBE].pose, shown[Marker.CUBE].scale) == (box.center, box.size)
     assert shown[Marker.TEXT_VIEW_FACING].text == "car 1"
-    tracker.finish(50)
+    assert tracker.set({"targets.timeout": 0.1}).successful
     ros.wait(lambda: len(late) == 50 and not now[-1].detections)
     for array in late + now[20:50]:
         assert_is_the_car(*array.detections, "car")
@@ -127,7 +128,7 @@ def test_the_autoware_configuration(ros):
             turn = None
         item.kinematics.orientation_availability = int(bool(turn))
         placed(item.kinematics.pose_with_covariance.pose, place, turn)
-        set_vector(item.shape.dimensions, size)
+        item.shape.dimensions = size
         sensor.publish(stamped(autoware.DetectedObjects(objects=[item]), stamp, "base_link"))
     tracker.finish(40)
     ros.wait(lambda: len(late) == 40)

@@ -11,11 +11,11 @@ _FEW = 10  # named targets, which are cheap enough to list after every measureme
 
 
 class Present:
-    """It is sent after each scan, or each message of named targets, and when a target has ended."""
+    """It is sent after each scan, or each message of named targets, and when a target times out."""
 
     def __init__(self, publisher: Publisher, pipeline: Pipeline) -> None:
         self._publisher, self._pipeline = publisher, pipeline
-        self._stamp = self._listed = self._steps = 0  # the steps since the last list
+        self._stamp = self._timeouts = self._steps = 0  # the steps since the last list
         pipeline.outlet.on_matched = self._send
 
     def follow(self, steps: int, key: str) -> None:
@@ -31,13 +31,15 @@ class Present:
                 self._stamp = last.stamp
             if len(targets) <= max(_FEW, 2 * self._steps):
                 self._send(self._stamp)
-        elif self._steps or len(targets) < self._listed:
+        elif self._steps and targets:
             self._send(self._stamp)
+        elif self._pipeline.counters.counts["timeout"] > self._timeouts:
+            self._send(self._stamp + 1)  # the last list still holds for its own stamp
 
     def _send(self, stamp: int) -> None:
         """A target last seen at another stamp is predicted; beyond that limit it keeps its own."""
         pipeline, states = self._pipeline, []
-        self._stamp, self._listed, self._steps = stamp, len(pipeline.targets), 0
+        self._stamp, self._timeouts, self._steps = stamp, pipeline.counters.counts["timeout"], 0
         if not self._publisher.get_subscription_count():
             return
         for key, target in pipeline.targets.items():
