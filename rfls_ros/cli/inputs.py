@@ -3,6 +3,7 @@
 import argparse
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ from rfls_ros.cli.progress import progress_bar
 from rfls_ros.errors import InputError
 from rfls_ros.parameters.definitions import DEFINITIONS
 from rfls_ros.parameters.values import Parameters, sensors_of
+from rfls_ros.recordings.bags.files import is_bag
 from rfls_ros.recordings.reader import Recording, TopicError, open_recording, read_all
 from rfls_ros.recordings.recording import TOPIC_OPTION, ChoiceError, OptionError
 from rfls_ros.recordings.tables.dates import DATE_ORDERS
@@ -18,6 +20,8 @@ from rfls_ros.recordings.tables.names import LENGTHS
 from rfls_ros.recordings.tables.stamps import TIME_UNITS
 from rfls_ros.recordings.tables.table import TableOptions
 from rfls_ros.tracking.measurements import Batch
+
+_TIME_OPTIONS = "time_unit", "sample_rate", "date_order"
 
 
 def add_recording_options(parser: argparse.ArgumentParser) -> None:
@@ -70,6 +74,8 @@ def open_input(
     settled: dict[str, Any] = {
         name: getattr(arguments, name, None) for name in TableOptions._fields
     }
+    if getattr(arguments, "truth", None) and is_bag(arguments.recording):
+        settled |= dict.fromkeys(_TIME_OPTIONS)  # they are meant for the truth
     # A parameter file may list the default axes, but whoever types them means them.
     settled["keeps_axes"] = "overrides" in arguments and "measurement.axes" in overrides_from(
         arguments
@@ -119,18 +125,26 @@ def files_read(arguments: argparse.Namespace, recording: Recording) -> list[Path
     return [*recording.files, *filter(None, (arguments.params, arguments.truth))]
 
 
-def read_truth(arguments: argparse.Namespace) -> Batch | None:
+def read_truth(arguments: argparse.Namespace, **options: Any) -> Batch | None:
+    """An option on the times serves the truth too, if that asks for it."""
     if not arguments.truth:
         if arguments.truth_topic:
             raise InputError("--truth-topic needs --truth, which may name the recording itself")
         return None
+    read = partial(read_all, arguments.truth, oriented=True, **options)
     try:
         with _offering(["--truth-topic "]):
             with suppress(TopicError):  # the topic that `rfls simulate` writes
-                return read_all(arguments.truth, arguments.truth_topic or "truth", oriented=True)
-            return read_all(arguments.truth, arguments.truth_topic, oriented=True)
+                return read(topic=arguments.truth_topic or "truth")
+            return read(topic=arguments.truth_topic)
     except OptionError as error:
-        advice = "these options do not apply to --truth: name its columns time_s, x, y"
+        for name in _TIME_OPTIONS:
+            is_asked = f"--{name.replace('_', '-')}" in str(error) and name not in options
+            if is_asked and (value := getattr(arguments, name)):
+                return read_truth(arguments, **options, **{name: value})
+        if "--columns" not in str(error) and "_field" not in str(error):
+            raise
+        advice = "columns and fields do not apply to --truth: name its columns time_s, x, y"
         raise InputError(f"{error} ({advice})") from None
 
 

@@ -69,7 +69,7 @@ class Topics:
     def _named(self, given: str, sensor: Sensor, index: int) -> str:
         name = "/" + given.strip().strip("/")
         channel = self.channel(name)
-        if channel and sensor.paths:
+        if channel and (sensor.paths or (name not in self._known and _is_read(channel, sensor))):
             return name
         fault = f"{self._path} has no positions on {given!r:.200}"
         if name in self._known:
@@ -96,7 +96,7 @@ class Topics:
         ranks = [lists, single, frames] if prefers_lists else [single, lists, frames]
         if sensor.position_field or sensor.child_frame:
             ranks = [list(offers) if sensor.position_field else frames]
-        for rank in ranks:
+        for rank in [*ranks, [] if sensor.child_frame else list(offers.keys() - self._known)]:
             if len(names := [name for name in rank if name in offers]) == 1:
                 return names[0]
             if names:
@@ -117,16 +117,9 @@ class Topics:
 
     def _offers(self, sensor: Sensor) -> Mapping[str, str]:
         """The topics that this sensor could read, with their types."""
-        if not sensor.position_field:
+        if self._known and not sensor.position_field:
             return self._known
-        offers = {}
-        for name, channel in self._surveyed():
-            try:
-                Decoder(channel, sensor)
-            except InputError:
-                continue
-            offers[name] = channel.type
-        return offers
+        return {name: one.type for name, one in self._surveyed() if _is_read(one, sensor)}
 
     def _surveyed(self) -> Iterator[tuple[str, Channel]]:
         for name in list(self._all)[:_MAX_SURVEYED]:
@@ -180,6 +173,13 @@ def choose_frame(
         fault += ", which targets.enabled would all track" * bool(parameters)
     remarks = {n: f"in {parents.get(n)}, {counts[n]} transforms" for n in found or counts if n}
     raise refuse(fault, remarks)
+
+
+def _is_read(channel: Channel, sensor: Sensor) -> bool:
+    try:
+        return bool(Decoder(channel, sensor))
+    except InputError:
+        return False
 
 
 def _short_type(channel: Channel) -> str:

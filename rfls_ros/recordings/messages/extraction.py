@@ -28,6 +28,7 @@ from rfls_ros.recordings.messages.known import (
     short_name,
 )
 from rfls_ros.recordings.messages.stamps import StampReader, is_time
+from rfls_ros.recordings.px4 import px4_extractor
 from rfls_ros.tracking.measurements import EMPTY, Measurement
 
 _LIST_HINT = "; a list needs [] after its name"
@@ -44,7 +45,9 @@ def extractor(type_name: str, sensor: Sensor, index: int, example: Any = None) -
     short, parameter = short_name(type_name), f"{sensor.prefix}.position_field"
     is_labelled = bool(sensor.paths.keys() - {"position_field"})
     extract: Extractor
-    if sensor.position_field or short in POSITION_TYPES or (is_labelled and not short):
+    if px4 := px4_extractor(example, sensor, index):
+        extract = px4
+    elif sensor.position_field or short in POSITION_TYPES or (is_labelled and not short):
         extract = positions = Positions(parameter, sensor.position_field or ITSELF, index)
         if example is not None:
             positions.plan(example)

@@ -31,6 +31,7 @@ _NO_POSITION = re.compile(
     r"^([vaqw]|sd|cov)$|^[vqw]rs|^b[wa]rs|^(std|sigma|var|mag|rot)|"
     r"orientation|rotation|quat|linear|angular|vel|acc|gyr|magnet|force|torque|twist|rpy"
 )
+_ARRAY = re.compile(r".*(pos|position|translation)0")
 _TIME = re.compile(r"t|ts|time|stamp|timestamp|datetime")
 _MAYBE_TIME = re.compile(r".*(time|stamp|elapsed|epoch).*|utc|date|secs?")
 _COUNTS = ("", "s", "number", "num", "no", "nr", "index", "idx", "id")
@@ -79,6 +80,9 @@ class Header:
                 for before, after in _around(key, axes.first)
             )
             found += next(filter(None, readings), [])
+        for key, columns in () if found else self._columns.items():
+            if _ARRAY.fullmatch(key) and f"{key[:-1]}3" not in self._columns:
+                found += self._groups(columns, key[:-1], "", _Axes("0", "1", ("2",)))
         return sorted(found, key=lambda position: position.columns)
 
     @cached_property

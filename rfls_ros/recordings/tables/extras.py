@@ -31,6 +31,7 @@ class Extras(NamedTuple):
     label: int | None = None
     size: tuple[int, ...] = ()  # length, width and perhaps height
     orientation_covariance: tuple[int, ...] = ()  # 3×3 by rows
+    z_status: int | None = None
 
 
 def find_extras(header: Header, topic: str) -> Extras:
@@ -61,6 +62,7 @@ def find_extras(header: Header, topic: str) -> Extras:
         () if block or topic else find_deviations(header),
         whole(*([name + axis for axis in "xyzw"] for name in _QUATERNIONS), ["yaw"]),
         key_may_count=key is None,
+        z_status=find("zvalid"),
         label=find("class", "label", "classid", "classname"),
         size=whole(["length", "width", "height"], ["length", "width"]),
         orientation_covariance=whole(

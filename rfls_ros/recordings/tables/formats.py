@@ -10,10 +10,12 @@ import warnings
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
+from rfls_ros.recordings import px4
 from rfls_ros.recordings.tables.columns import Header
 from rfls_ros.recordings.tables.delimited import Delimited
 from rfls_ros.recordings.tables.logs import foxglove, gnsslogger, gpx, mocap, nmea, ros_echo, rtklib
-from rfls_ros.recordings.tables.names import key_of
+from rfls_ros.recordings.tables.logs.flightradar import read_flightradar
+from rfls_ros.recordings.tables.names import has_names, key_of
 from rfls_ros.recordings.tables.numbers import parse_numbers
 from rfls_ros.recordings.tables.table import Table
 from rfls_ros.text_file import TextFile
@@ -34,16 +36,11 @@ class Format(NamedTuple):
     has_units: bool = False  # those of ROS, where the names state none
     sparse: bool = False  # a row belongs only to the topics whose cells it fills
     has_lists: bool = False  # a row with an empty position stands for a list without an item
+    pivots: bool = False  # the file's own columns are of no use, so `--columns` names those read
 
 
 def _has(*names: str) -> Callable[[Table], bool]:
-    """Each of `names` may list alternatives."""
-
-    def test(table: Table) -> bool:
-        keys = {key_of(cell) for cell in table.names}
-        return all(keys & set(map(key_of, name.split())) for name in names)
-
-    return test
+    return lambda table: has_names(table.names, names)
 
 
 def _poses(width: int) -> Callable[[Table], bool]:
@@ -62,9 +59,6 @@ def _poses(width: int) -> Callable[[Table], bool]:
 def _numbered(names: str) -> dict[str, str]:
     return {name: str(number) for number, name in enumerate(names.split(), 1)}
 
-
-_PX4 = {"time (us)": "timestamp", "accuracy (m)": "eph", "vertical accuracy (m)": "epv"}
-_PX4_FIX = _PX4 | {"status.status": "fix_type"}
 
 FORMATS = (
     Format("GPX", r"\A\s*<(?s:.{0,5000}?)(?<=[<:])gpx[\s>]", gpx.read_gpx),
@@ -87,8 +81,11 @@ FORMATS = (
         axes="x,-z,y Y up",
     ),
     Format("Vicon", r"(?i)^\W{0,3}Frame\W{1,5}Sub ?Frame", mocap.read_vicon),
+    Format("Flightradar24", r"\A\W*Timestamp\W+UTC\W+Callsign\W+Position\W+Alt", read_flightradar),
     Format("Qualisys", r"\A\s*NO_OF_FRAMES\W", mocap.read_qualisys),
-    Format("ros2 topic echo", ros_echo.YAML_START, ros_echo.read_echo_yaml, has_units=True),
+    Format(
+        "ros2 topic echo", ros_echo.YAML_START, ros_echo.read_echo_yaml, has_units=True, pivots=True
+    ),
     Format(
         "ros2 topic echo --csv",
         test=ros_echo.is_echo_csv,
@@ -102,44 +99,11 @@ FORMATS = (
         read=foxglove.read_foxglove,
         has_units=True,
         sparse=True,
+        pivots=True,
     ),
-    Format(
-        "PX4 GPS",
-        test=_has("timestamp", "time_utc_usec time_gps_usec", "lat", "lon"),
-        columns=_PX4_FIX
-        | {"lat (degE7)": "lat", "lon (degE7)": "lon", "alt (mm)": "alt_ellipsoid alt"},
-        least_status=2,
-    ),
-    Format(
-        "PX4 GPS",
-        test=_has("timestamp", "time_utc_usec", "latitude_deg", "longitude_deg"),
-        columns=_PX4_FIX
-        | {"lat (deg)": "latitude_deg", "lon (deg)": "longitude_deg"}
-        | {"alt (m)": "altitude_ellipsoid_m altitude_msl_m"},
-        least_status=2,
-    ),
-    Format(
-        "PX4 global position",
-        test=_has("timestamp", "lat", "lon", "lat_lon_reset_counter dead_reckoning"),
-        columns=_PX4
-        | {"lat (deg)": "lat", "lon (deg)": "lon", "alt (m)": "alt_ellipsoid alt"}
-        | {"status.status": "lat_lon_valid"},
-        least_status=1,
-    ),
-    Format(
-        "PX4 local position",
-        test=_has(
-            "timestamp",
-            "x position[0]",
-            "xy_valid pose_frame local_frame thrust[0] jerk[0]",
-        ),
-        columns=_PX4
-        | {"time (us)": "timestamp_sample timestamp", "status.status": "xy_valid"}
-        | {f"{axis} (m)": f"{axis} position[{i}]" for i, axis in enumerate("xyz")}
-        | {f"var_{axis}": f"position_variance[{i}]" for i, axis in enumerate("xyz")}
-        | {f"q{axis}": f"q[{i}]" for i, axis in enumerate("wxyz")},
-        axes="y,x,-z north-east-down",
-        least_status=1,
+    *(
+        Format(name, test=_has(*marks), columns=columns, least_status=least, axes=axes)
+        for name, marks, columns, least, axes in px4.LAYOUTS
     ),
     Format(
         "GnssLogger",
@@ -182,11 +146,12 @@ def open_table(file: TextFile, by_columns: bool) -> tuple[Table, Format]:
     """`by_columns` says that the user names the columns, so that the file stays as it is."""
     by_start = (f for f in FORMATS if f.start and re.search(f.start, file.head, re.MULTILINE))
     known = next(by_start, PLAIN)
-    table = known.read(file) if known.read and not by_columns else Delimited(file)
+    table = known.read(file) if known.read and (known.pivots or not by_columns) else Delimited(file)
     if tested := next((f for f in FORMATS if f.test and f.test(table)), None):
-        known, table = tested, tested.read(file) if tested.read and not by_columns else table
+        known = tested
+        table = known.read(file) if known.read and (known.pivots or not by_columns) else table
     if by_columns:
-        if known.read or known.axes:
+        if (known.read and not known.pivots) or known.axes:
             warnings.warn(
                 f"{file.path} looks like {known.name}, but --columns reads it as a plain table, "
                 "without that format's times, units and axes",
@@ -204,9 +169,12 @@ def _renamed(table: Table, columns: Mapping[str, str]) -> list[str]:
     numbers |= {
         key_of(cell): column for column, cell in enumerate(table.names) if not cell.isdecimal()
     }
-    cells = [*table.first_row, *[""] * table.width]
     names = [""] * table.width
+
+    def is_filled(column: int) -> bool:
+        return any("".join(cells[column : column + 1]).strip("0. ") for _, cells in table.rows())
+
     for name, spellings in columns.items():
         if found := [numbers[key] for key in map(key_of, spellings.split()) if key in numbers]:
-            names[max(found, key=lambda column: bool(cells[column].strip("0. ")))] = name
+            names[next(filter(is_filled, found[:-1]), found[-1])] = name
     return names

@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from collections.abc import Iterable
 from typing import NamedTuple
 
 # fmt: off
@@ -52,6 +53,12 @@ def read_name(cell: str) -> Name:
 def metres_in(unit: str) -> float:
     """0 for what is no unit of length."""
     return LENGTHS.get(_UNITS.get(unit.strip().lower(), "?"), 0.0)
+
+
+def has_names(cells: Iterable[str], names: Iterable[str]) -> bool:
+    """Each of `names` may list alternatives."""
+    keys = set(map(key_of, cells))
+    return all(keys & set(map(key_of, name.split())) for name in names)
 
 
 def key_of(text: str) -> str:

@@ -121,6 +121,8 @@ class SourceParser:
         if received:
             pairs = zip(received[0], stamps, strict=True)
             columns["received"] = np.array([time or stamp or 0 for time, stamp in pairs], np.int64)
+        if source.extras.z_status is not None and self._format.columns:
+            positions[self._statuses(rows, source.extras.z_status) == 0, 2] = np.nan
         if source.type != "NavSatFix" and "kinds" in columns:  # so that no message carries it
             positions[columns["kinds"] == NO_FIX] = np.nan
         batch = Batch(np.array([stamp or 0 for stamp in stamps], np.int64), positions, **columns)
@@ -163,7 +165,7 @@ class SourceParser:
         if is_fix or (extras.status is not None and (self._format.read or self._format.columns)):
             columns["kinds"] = np.full(len(rows), GEODETIC if is_fix else CARTESIAN)
             if extras.status is not None:
-                statuses = self._numbers(rows, extras.status)
+                statuses = self._statuses(rows, extras.status)
                 columns["kinds"][statuses < self._format.least_status] = NO_FIX
         elif self._format.has_lists and "" in (xs := _cells(rows, self.source.position.columns[0])):
             columns["kinds"] = np.where(list(map(bool, xs)), CARTESIAN, EMPTY)
@@ -172,6 +174,10 @@ class SourceParser:
     def _numbers(self, rows: list[Row], column: int) -> Floats:
         mark = self._marks.get(column) or self._marks[self.source.position.columns[0]] or ","
         return parse_numbers(_cells(rows, column), mark)[0]
+
+    def _statuses(self, rows: list[Row], column: int) -> Floats:
+        is_false = [cell.strip().lower() == "false" for cell in _cells(rows, column)]
+        return np.where(is_false, 0, self._numbers(rows, column))
 
     def _factor(self, axis: int) -> float:
         is_angle = self.source.position.geodetic and axis < 2

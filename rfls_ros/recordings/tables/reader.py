@@ -1,9 +1,11 @@
 """Tables and logs as a `Recording`."""
 
+import re
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from itertools import chain
 from pathlib import Path
 
@@ -13,10 +15,11 @@ from rfls_ros.errors import InputError
 from rfls_ros.parameters.values import Parameters, sensors_of
 from rfls_ros.recordings.recording import BATCH_ROWS
 from rfls_ros.recordings.tables.coordinates import from_earth_centred
+from rfls_ros.recordings.tables.doubts import offer_keys, warn_of_degrees
 from rfls_ros.recordings.tables.formats import open_table
 from rfls_ros.recordings.tables.numbers import AmbiguousNumberError
 from rfls_ros.recordings.tables.parser import Parsed, SourceParser
-from rfls_ros.recordings.tables.sources import Source, choose_sources
+from rfls_ros.recordings.tables.sources import Source, choose_sources, with_fields
 from rfls_ros.recordings.tables.stamps import TIME_UNITS
 from rfls_ros.recordings.tables.table import SAMPLE_ROWS, Log, Row, TableOptions
 from rfls_ros.text_file import TextFile
@@ -37,11 +40,17 @@ class TableRecording:
         options: TableOptions,
         oriented: bool,
     ) -> None:
-        options = options._replace(time_unit=_spelt(options.time_unit))
+        sensors = sensors_of(parameters)
+        unit = re.search("(?<=:)[mun]?s$", sensors[0].stamp_field)
+        options = options._replace(
+            time_unit=_spelt(options.time_unit) or (unit[0] if unit else None)
+        )
+        self._parameters = parameters
         self.files: tuple[Path, ...] = (path,)
         self._path, self._file = path, TextFile(path)
         self._table, self._format = open_table(self._file, bool(options.columns))
-        sources = choose_sources(self._table, topics, options)
+        sources = choose_sources(self._table, topics, options, sensors[0])
+        sources[: len(sensors)] = map(partial(with_fields, self._table), sources, sensors)
         self._oriented, self.skips_orientations = oriented, False
         self._counts_rows = sources[0].stamp.columns == (self._table.width,)
         self._least_cells = self._cells_needed(sources[0])
@@ -55,7 +64,7 @@ class TableRecording:
         if self._table.has_columns:
             self.notes += chain.from_iterable(parser.notes() for parser in self._parsers)
         self._axes = None
-        keeps_axes = options.keeps_axes or any(s.axes != OUR_AXES for s in sensors_of(parameters))
+        keeps_axes = options.keeps_axes or any(s.axes != OUR_AXES for s in sensors)
         if self._format.axes and not keeps_axes:
             axes, _, convention = self._format.axes.partition(" ")
             self._axes = sensors_of(Parameters({"measurement.axes": axes}))[0].axes
@@ -94,12 +103,15 @@ class TableRecording:
                 break
         with self._explaining(sample):
             parser = SourceParser(self._table, self._format, source, sample, options)
-            batch, _, fault = parser.parse(sample)
+            batch, lines, fault = parser.parse(sample)
         if len(faults) > len(batch) or (fault and not len(batch)):
             raise InputError(f"{self._path}, {fault or faults[0]}")
         steps = np.sign(np.diff(batch.stamps))
         if (steps < 0).sum() > max(1, 4 * (steps > 0).sum()):
             raise InputError(f"{self._path}: the times run backwards: sort the rows by time")
+        if len(batch) and not (source.topic or self._format.read or self._format.columns):
+            with np.errstate(all="ignore"):
+                self._doubt(parser, batch, list(map(dict(sample).__getitem__, lines)))
         if self._oriented:
             parser.warn_of_degrees(sample)
         else:
@@ -107,6 +119,12 @@ class TableRecording:
             extras = parser.source.extras._replace(orientation=())
             parser.source = replace(parser.source, extras=extras)
         return parser
+
+    def _doubt(self, parser: SourceParser, batch: Batch, rows: list[list[str]]) -> None:
+        if batch.keys is None and not self._parameters["targets.associate"]:
+            offer_keys(self._table, parser.source, batch, rows, self._parameters["targets.enabled"])
+        if parser.unit_is_assumed:
+            warn_of_degrees(self._table, parser.source, batch)
 
     def _stretches(self, count: int = BATCH_ROWS) -> Iterator[tuple[list[Row], list[str]]]:
         """Yield rows of the table's width, and a complaint about each row that is not."""

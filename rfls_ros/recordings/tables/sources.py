@@ -1,15 +1,17 @@
-"""The choice of columns for each sensor: by their names, or by `--columns`."""
+"""The choice of columns for each sensor: by their names, `--columns` or the field parameters."""
 
-import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from rfls_ros.errors import InputError
+from rfls_ros.parameters.values import Sensor
 from rfls_ros.recordings.recording import OptionError, TopicError, choose_topics
 from rfls_ros.recordings.tables.columns import Clock, Header, Position
+from rfls_ros.recordings.tables.dates import is_time
 from rfls_ros.recordings.tables.extras import Extras, find_extras
-from rfls_ros.recordings.tables.names import key_of, read_name
+from rfls_ros.recordings.tables.names import key_of
 from rfls_ros.recordings.tables.numbers import is_number
+from rfls_ros.recordings.tables.spelling import choices, column_of, field_columns
 from rfls_ros.recordings.tables.table import Log, Table, TableOptions
 
 _USAGE = "--columns TIME,X,Y[,Z] or TIME,lat=LATITUDE,lon=LONGITUDE[,ALTITUDE]"
@@ -37,9 +39,9 @@ class Source:
 
 
 def choose_sources(
-    table: Table, topics: Sequence[str | None], options: TableOptions
+    table: Table, topics: Sequence[str | None], options: TableOptions, sensor: Sensor
 ) -> list[Source]:
-    """One source for each of `topics`."""
+    """One source for each of `topics`. `sensor` is the first."""
     header, path = Header(table.names), table.file.path
     columns, rate = options.columns, options.sample_rate or table.rate
     by_topic: dict[str, list[Position]] = {}
@@ -52,15 +54,28 @@ def choose_sources(
             raise TopicError(fault, {}, topics.index(named[0]))
         if len(topics) > 1:
             raise InputError(f"{path} holds one sensor, not {len(topics)}")
-        return [_given(table, header, columns, rate) if columns else _plain(table, header, rate)]
+        if columns:
+            return [_given(table, header, columns, rate)]
+        return [_plain(table, header, rate, sensor)]
     by_topic.pop("", None)
     sources = {topic: _source(table, header, found[0], rate) for topic, found in by_topic.items()}
     wanted = [topic and _unaliased(topic, header, sources) for topic in topics]
     types = {
         t: replace(s, extras=s.extras._replace(orientation=())).type for t, s in sources.items()
     }
-    positions = [_only(table, header, by_topic[t]) for t in choose_topics(path, wanted, types)]
-    return [_source(table, header, position, rate) for position in positions]
+    chosen = (_only(table, header, by_topic[t], rate) for t in choose_topics(path, wanted, types))
+    return [_source(table, header, position, rate) for position in chosen]
+
+
+def with_fields(table: Table, source: Source, sensor: Sensor) -> Source:
+    """With the key, the class and the size that the sensor's parameters name."""
+    extras = source.extras
+    if key := field_columns(table, sensor, "key", source.topic):
+        extras = extras._replace(key=key[0], key_may_count=False)
+    if label := field_columns(table, sensor, "class", source.topic):
+        extras = extras._replace(label=label[0])
+    size = field_columns(table, sensor, "size", source.topic)
+    return replace(source, extras=extras._replace(size=size or extras.size))
 
 
 def _unaliased(name: str, header: Header, sources: dict[str, Source]) -> str:
@@ -80,24 +95,32 @@ def _unaliased(name: str, header: Header, sources: dict[str, Source]) -> str:
     return matches[0] if len(matches) == 1 and not exact else name
 
 
-def _plain(table: Table, header: Header, rate: float | None) -> Source:
-    found = header.positions
+def _plain(table: Table, header: Header, rate: float | None, sensor: Sensor) -> Source:
+    found, stamp = header.positions, tuple[int, ...]()
+    if table.names == table.labels and not isinstance(table, Log):  # a format knows its own
+        if stamp := field_columns(table, sensor, "stamp"):
+            header.clocks = [Clock(stamp)]
+        if named := field_columns(table, sensor, "position"):
+            found = [_position(table, header, [str(column + 1) for column in named])]
     if not found:
         raise OptionError(f"{table.file.path}: {_what_is_there(table)}")
     if not any(position.certain for position in found):
         raise OptionError(
             f"{table.file.path}: no columns are named as a position; if these are one, add:"
-            + _choices(header, header.clocks[:1], found)
+            + choices(table, header, header.clocks, found, rate)
         )
-    return _source(table, header, _only(table, header, found), rate)
+    position = _only(table, header, found, rate)
+    if stamp:
+        return _given_source(table, header, stamp, position, rate)
+    return _source(table, header, position, rate)
 
 
-def _only(table: Table, header: Header, found: list[Position]) -> Position:
+def _only(table: Table, header: Header, found: list[Position], rate: float | None) -> Position:
     likely = [position for position in found if position.certain] or found
     if len(likely) > 1:
         raise OptionError(
             f"{table.file.path} has several sets of position columns; choose one:"
-            + _choices(header, header.clocks[:1], likely)
+            + choices(table, header, header.clocks, likely, rate)
         )
     return likely[0]
 
@@ -114,15 +137,18 @@ def _source(table: Table, header: Header, position: Position, rate: float | None
         return Source(topic, position, stamp, received, extras)
     if not clocks:
         is_as_written = not isinstance(table, Log) and table.names == table.labels
+        times = (
+            [i for i, cell in enumerate(table.first_row) if is_time(cell)] if is_as_written else []
+        )
         raise OptionError(
             f"{table.file.path} has no column named as a time: if its rows or frames come at a "
             "steady rate, add --sample-rate HZ"
-            + f"; otherwise:{_choices(header, [], [position])}"
-            * is_as_written
+            + "; otherwise name the column, as in -p measurement.stamp_field:=NAME" * is_as_written
+            + choices(table, header, [Clock((i,)) for i in times], [position], rate) * bool(times)
         )
     if len(clocks) > 1:
-        choices = _choices(header, clocks, [position])
-        raise OptionError(f"{table.file.path} has several time columns; choose one:{choices}")
+        lines = choices(table, header, clocks, [position], rate)
+        raise OptionError(f"{table.file.path} has several time columns; choose one:{lines}")
     return Source(topic, position, clocks[0], None, extras)
 
 
@@ -134,7 +160,8 @@ def _frames(table: Table, header: Header, rate: float) -> Clock:
     if header.clocks:
         raise OptionError(
             f"{table.file.path} has times in {table.label(*header.clocks[0].columns)}: leave out "
-            "--sample-rate, or give the column that counts frames first in --columns"
+            "--sample-rate, or give the column that counts frames first in --columns, as in:"
+            + choices(table, header, header.clocks[:1], header.positions, rate)
         )
     return Clock((table.width,), rate=rate)
 
@@ -165,41 +192,35 @@ def _what_is_there(table: Table) -> str:
     )
 
 
-def _choices(header: Header, clocks: list[Clock], positions: list[Position]) -> str:
-    def label(column: int) -> str:
-        cell = header.cells[column]
-        usable = header.cells.count(cell) == 1 and cell.isprintable() and cell[:1] != "-"
-        return cell if usable and not {",", "="} & set(cell) else str(column + 1)
-
-    lines = []
-    for time in ["+".join(map(label, clock.columns)) for clock in clocks] or ["TIME"]:
-        for position in positions:
-            labels = [label(column) for column in position.columns]
-            if position.geodetic:
-                labels[:2] = f"lat={labels[0]}", f"lon={labels[1]}"
-            lines.append(f"\n  --columns {shlex.quote(','.join([time, *labels]))}")
-    return "".join(lines[:20])
-
-
 def _given(table: Table, header: Header, words: Sequence[str], rate: float | None) -> Source:
     if len(words) not in (3, 4):
         raise InputError(f"--columns {','.join(words)!r:.200} must have the form {_USAGE}")
     times = [words[0]] if words[0] in header.cells else words[0].split("+", 1)
     counts_rows = rate and words[0] == "row" and "row" not in header.cells
-    stamp = (table.width,) if counts_rows else tuple(_column(table, header, word) for word in times)
-    roles, columns = zip(*(_axis(table, header, word) for word in words[1:]), strict=True)
-    if len({*stamp, *columns}) < len(stamp) + len(columns):
+    stamp = (table.width,) if counts_rows else tuple(column_of(table, word) for word in times)
+    position = _position(table, header, words[1:])
+    if len({*stamp, *position.columns}) < len(stamp) + len(position.columns):
         raise InputError(f"--columns {','.join(words)!r:.200} names a column twice")
+    return _given_source(table, header, stamp, position, rate)
+
+
+def _position(table: Table, header: Header, words: Sequence[str]) -> Position:
+    roles, columns = zip(*(_axis(table, header, word) for word in words), strict=True)
     if roles[:2] == ("lon", "lat"):
         columns = (columns[1], columns[0], *columns[2:])
     elif any(roles[:2]) and roles[:2] != ("lat", "lon"):
         raise InputError(f"--columns {','.join(words)!r:.200} needs both lat= and lon=, or neither")
-    position = Position(columns, any(roles[:2]))
+    return Position(columns, any(roles[:2]))
+
+
+def _given_source(
+    table: Table, header: Header, stamp: tuple[int, ...], position: Position, rate: float | None
+) -> Source:
     topic = header.topic_of(position) if header.cells else ""
     known = [*header.clocks, header.header_stamp(topic)]
     clock = next((clock for clock in known if clock and clock.columns == stamp), Clock(stamp))
     extras = _extras(table, header, topic)
-    if not any(found.columns[:2] == columns[:2] for found in header.positions):
+    if not any({*found.columns[:2]} == {*position.columns[:2]} for found in header.positions):
         extras = Extras() if header.positions else extras
     return Source(topic, position, clock._replace(rate=rate), None, extras)
 
@@ -208,26 +229,9 @@ def _axis(table: Table, header: Header, word: str) -> tuple[str, int]:
     """A column, and whether it is a latitude or a longitude by its prefix or its name."""
     role, _, rest = word.strip().partition("=")
     if rest and role.lower() in ("lat", "lon"):
-        return role.lower(), _column(table, header, rest)
-    column = _column(table, header, word)
+        return role.lower(), column_of(table, rest)
+    column = column_of(table, word)
     for position in header.positions:
         if position.geodetic and column in position.columns[:2]:
             return ("lat", "lon")[position.columns.index(column)], column
     return "", column
-
-
-def _column(table: Table, header: Header, word: str) -> int:
-    word = word.strip()
-    if word.isdecimal() and len(word) < 9 and 1 <= int(word) <= table.width:
-        return int(word) - 1
-    key = read_name(word).key
-    matches = [column for column, cell in enumerate(header.cells) if cell == word] or [
-        column for column, name in enumerate(header.names) if key and name.key == key
-    ]
-    if len(matches) == 1:
-        return matches[0]
-    names = f", or one of {', '.join(header.cells):.300}" if header.cells and not matches else ""
-    raise InputError(
-        f"{table.file.path} has {'several columns' if matches else 'no column'} {word!r:.80}: "
-        f"give --columns a number from 1 to {table.width}{names}"
-    )

@@ -38,7 +38,7 @@ class Script:
         self.tracked_tf: int | None = None  # the sensor that reads the bag's own /tf
         if isinstance(recording, BagRecording):
             self._is_whole = [
-                kind == _TF or bool(sensor.paths)
+                kind == _TF or bool(sensor.paths) or "/" in kind
                 for kind, sensor in zip(recording.types, self._sensors, strict=True)
             ]
             self.types = [
@@ -99,8 +99,11 @@ class Script:
 
     def _of_bag(self, bag: BagRecording) -> Iterator[Measurement]:
         """The one `detection` of a message that is copied whole is that message."""
+        examples = [
+            c() if whole else None for c, whole in zip(self.classes, self._is_whole, strict=False)
+        ]
         extractors = [
-            None if kind == _TF else extractor(full, sensor, index)
+            None if kind == _TF else extractor(full, sensor, index, examples[index])
             for index, (kind, full, sensor) in enumerate(
                 zip(bag.types, bag.full_types, self._sensors, strict=True)
             )

@@ -115,3 +115,15 @@ def test_the_px4_configuration(ros, custom):
     assert smoothed[0].header.frame_id == "odom"
     facing_north = np.dot(xyzw(smoothed[0].pose.pose.orientation), [0, 0, 0.5**0.5, 0.5**0.5])
     assert abs(facing_north) == pytest.approx(1)
+
+
+def test_px4_s_local_position_needs_no_path_and_its_flag_holds(ros):
+    kind = pytest.importorskip("px4_msgs.msg", reason="make test builds it").VehicleLocalPosition
+    tracker = ros.tracker()
+    sensor = ros.sensor(kind="px4_msgs/msg/VehicleLocalPosition")
+    for i in range(30):
+        place = {"x": 2.0, "y": 1.0, "xy_valid": True} if i % 3 else {"x": 9.0, "y": 9.0}
+        sensor.publish(kind(timestamp_sample=10**6 + i * 10**4, eph=0.5, epv=0.5, **place))
+    smoothed = tracker.finish(30, 20)
+    assert [m.header.stamp.nanosec for m in smoothed] == [i * 10**7 for i in range(30) if i % 3]
+    assert {(m.pose.pose.position.x, m.pose.pose.position.y) for m in smoothed} == {(1, 2)}

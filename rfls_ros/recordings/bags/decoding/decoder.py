@@ -48,7 +48,7 @@ class Decoder:
         blank = self._deserialize.blank
         self._extract = extractor(channel.type, sensor, 0, blank)
         try:
-            rows = extractor(channel.type, sensor, 0)(blank, 1)
+            rows = extractor(channel.type, sensor, 0, blank)(blank, 1)
         except (FieldError, *_MISSHAPEN):
             rows = []
         self.is_stamped = not any(row.stamp for row in rows)
