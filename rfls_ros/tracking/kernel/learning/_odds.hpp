@@ -17,7 +17,7 @@ struct Odds {
 // On a clean sensor a stray is rarer than any manoeuvre, so doubt goes to the measurement. On a
 // rough one it is the first explanation, and the noise itself is uneven.
 constexpr double kStrayClean = 4e-4, kStrayRough = 0.09;
-constexpr double kLastsClean = 2e-4, kLastsRough = 0.15;
+constexpr double kLastsClean = 4e-4, kLastsRough = 0.15;
 constexpr double kWandersClean = 5e-4, kWandersRough = 0.8;
 constexpr double kAgilityRough = 0.06;
 constexpr double kLeewayClean = 1.85, kLeewayRough = 5.5;

@@ -13,6 +13,9 @@ constexpr int kRefit = 4;  // samples between fits of the spectrum, once the sou
 constexpr double kMoment = 8;  // samples in the noise of the moment
 constexpr double kChange = 3.5;  // noise that has fallen by this factor makes the past obsolete
 
+// Surprises are a minority. Once most bends of a spell are loud, the usual has changed.
+constexpr double kLoud = 2, kMostly = 0.5, kSpell = 60, kFresh = 40;
+
 // How far a surprise keeps a sample out of the spectrum.
 constexpr double kStrayShun = 0.95;    // a stray: nearly, since the noise may have grown
 constexpr double kStrayWeight = 3000;  // and beyond this many R, it weighs less in the blocks
@@ -55,7 +58,8 @@ class Source {
     time_ = time;
     const double rough = record.suspicion();
     const double sudden = surprise.sudden * (1 - rough + kRoughSudden * rough);
-    Block block{time, 0, 1 - kStrayShun * surprise.astray - sudden, {}};
+    const double calm = has_grown() ? 1 : 1 - kStrayShun * surprise.astray - sudden;
+    Block block{time, 0, calm, {}};
     double variance = 0;
     for (int i = 0; i < d; ++i) {
       block.position[i] = y[i];
@@ -109,6 +113,7 @@ class Source {
   }
 
  private:
+  bool has_grown() const { return loud_ > kMostly; }
   double excess_tails() const { return tails_.value - kGauss; }
   double unexplained(double noise) const { return is_stated() * std::max(0., 1 - kShown * noise); }
 
@@ -130,6 +135,8 @@ class Source {
     for (int i = 0; i < d; ++i) shares_[i] *= d / (total * portions_[i].value);
     if (sizes > 0) tails_.add(std::min(scatter / sizes, kClip), kMemory, credit);
     moment_.add(std::sqrt(newest), kMoment);
+    loud_ += ((std::sqrt(newest) > kLoud * usual) - loud_) / kSpell;
+    if (has_grown()) spectrum.fade(kFresh);
     if (std::sqrt(lately) < usual / kChange) spectrum.fade(kLately);
   }
 
@@ -137,6 +144,7 @@ class Source {
   Mean weights_[3], portions_[3];  // of each axis, as given: 1 / R, and R over the axes' mean
   Typical typical_[3];
   Mean moment_, axes_[3], tails_;
+  double loud_ = 0;  // the recent share of loud bends
   double time_ = NAN, floor_ = 0, given_[3] = {}, shares_[3] = {1, 1, 1};
   long long count_ = 0;
 };

@@ -31,7 +31,8 @@ constexpr double kRise = 1.4;                       // or rises this far above a
 constexpr double kBlur = 0.15, kScatter = 0.3;      // That is unsure, the more so with few bends,
 // and such doubt counts towards motion: most at level 0, where a mistake would erase it.
 constexpr double kCaution = 0.5;
-constexpr double kCautionFinest = 2, kCautionOnward = 55;  // more at first, if steps keep a direction
+constexpr double kCautionFinest = 2;
+constexpr double kCautionOnward = 55;  // more at first, if the steps keep a direction
 constexpr double kNoiseSlope = 1.5;  // the most at which noise goes on growing at the knee
 
 // Shares of a level's energy.
@@ -136,7 +137,8 @@ class Spectrum {
         const double slope = std::log2(b[k + 1] / b[k]), doubt = levels_[k + 1].doubt(k + 1);
         const double onward = kCautionOnward * std::max(0., onward_.value) * doubt;
         const double caution = (k ? kCaution : kCautionFinest + onward) * doubt;
-        const double above = slope + caution - std::min(k ? kSteep : kSteepFinest, flattest + kRise);
+        const double steep = std::min(k ? kSteep : kSteepFinest, flattest + kRise);
+        const double above = slope + caution - steep;
         chance = 1 / (1 + std::exp(-above / std::hypot(kBlur, kScatter * doubt)));
         if (left * (1 - chance) < 1e-3) chance = 1;  // the rest is not worth the time
         parts = split(b, k, count, k ? 0 : caution, flattest);
