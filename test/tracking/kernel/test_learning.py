@@ -95,8 +95,8 @@ def test_each_track_learns_afresh():
     assert_same(track(first + second, AUTO), track(first, AUTO), track(second, AUTO))
 
 
-@pytest.mark.parametrize("factor", [10, 0.1])
-def test_it_follows_a_tenfold_change_of_the_noise(factor):
+@pytest.mark.parametrize("factor", [100, 10, 0.1])
+def test_it_follows_a_change_of_the_noise(factor):
     times, measured, path = wander(2000)
     measured[1000:] = (path + factor * (measured - path))[1000:]
     reference = ideal(times, measured, 0.05 * factor)

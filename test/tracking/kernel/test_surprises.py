@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from rfls_ros import Tracker, smooth
+from rfls_ros import Parameters, smooth
 from rfls_ros.analysis.scoring import rmse
+from rfls_ros.tracking.measurements import Measurement
+from rfls_ros.tracking.pipeline import Pipeline
 from test.tracking.kernel.scenes import AUTO, bounces, darts, drawn, jumps, outcomes, seen, stops
 
 ELLIPSE = 2.448  # the 95% ellipse's radius, in deviations
@@ -79,12 +81,11 @@ def test_one_outlier_is_followed_with_doubt_and_then_marked():
 
 
 def test_a_prediction_shows_the_doubt_too():
-    scene, tracker = circling(501), Tracker(AUTO)
+    scene, pipeline, spreads = circling(501), Pipeline(Parameters(AUTO), print), []
     scene.measured[500] += 1
-    stamps, spreads = np.rint((1 + scene.times) * 1e9).astype(int).tolist(), []
-    for stamp, position in zip(stamps, scene.measured, strict=True):
-        tracker.update(stamp, position)
-        ahead = tracker.predict(stamp + 10**8)
+    for time, position in zip(scene.times, scene.measured.tolist(), strict=True):
+        pipeline.take(row := Measurement(round((1 + time) * 1e9), [*position, 0]))
+        (ahead,) = pipeline.predicted(row.stamp + 10**8)
         spreads.append(np.sqrt(ahead.covariance[0, 0]))
     assert spreads[499] < 0.005
     assert np.linalg.norm(ahead.position - scene.truth[500]) < 4 * spreads[500]
