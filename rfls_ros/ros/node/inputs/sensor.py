@@ -9,6 +9,8 @@ from rclpy.qos import ReliabilityPolicy
 
 from rfls_ros.errors import InputError
 from rfls_ros.parameters.values import sensors_of
+from rfls_ros.recordings.bags.decoding.definitions import Definitions
+from rfls_ros.recordings.bags.decoding.deserializer import Deserializer
 from rfls_ros.recordings.messages.extraction import extractor
 from rfls_ros.recordings.messages.known import KNOWN_TYPES, Extractor, short_name
 from rfls_ros.ros.messages import message_class
@@ -18,7 +20,7 @@ from rfls_ros.tracking.measurements import Measurement
 from rfls_ros.tracking.pipeline import Pipeline
 
 _MAX_CANDIDATES = 8
-_TF = KNOWN_TYPES["TFMessage"]
+_TF, _BOXES = KNOWN_TYPES["TFMessage"], KNOWN_TYPES["Detection3DArray"]
 _LOADER = ThreadPoolExecutor(1)  # for a type of the user's, whose package may take seconds
 
 
@@ -69,7 +71,7 @@ class Input:
                 keep_all(reliable=reliable),
                 self._pipeline.counters,
                 callback=None if frames else lambda message: self._on_message(self, message),
-                raw=bool(frames),
+                raw=bool(frames) or name == _BOXES,
             )
         except RuntimeError:
             # A topic has one type in a process, and the executor may still hold the subscription
@@ -156,7 +158,8 @@ class Input:
         if name == _TF and not sensor.paths:
             keyed = self._pipeline.keyed
             return kind, FrameReader(sensor, self.index, keyed, self._is_own_frame, self._log)
-        return kind, extractor(name, sensor, self.index, kind())
+        extract = extractor(name, sensor, self.index, kind())
+        return kind, _from_bytes(name, extract) if name == _BOXES else extract
 
     def publishers(self) -> list[tuple[str, bool]]:
         return [
@@ -175,3 +178,15 @@ class Input:
         elif name in offered:  # a best-effort subscription hears both kinds of publisher
             reliable = all(is_reliable for kind, is_reliable in publishers if kind == name)
         return (name, reliable) if name else None
+
+
+def _from_bytes(name: str, extract: Extractor) -> Extractor:
+    """rclpy takes up to five times as long over a list of boxes as the bag reader does."""
+    decode = Deserializer(Definitions(name, "", ros1=False), cdr=True)
+
+    def read(data: bytes, now: int) -> list[Measurement]:
+        if (message := decode(data)) is None:
+            raise InputError(f"a {name} could not be decoded")
+        return extract(message, now)
+
+    return read
