@@ -237,7 +237,7 @@ class LearningKernel final : public TrackKernel {
   int settling() const {
     const int kept = std::clamp(3 * lag_ / 4, kLeastKept, kMostKept);
     const int spare = history_.steps.size() - kept;
-    return spare >= std::max(kStride, lag_ / 16) ? spare : 0;
+    return spare >= std::max(kStride, lag_ / 8) ? spare : 0;
   }
 
   // Take the first `count` steps again.
