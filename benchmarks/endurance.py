@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 import rfls_ros
 from benchmarks.common import jittered_track, peak_megabytes
@@ -17,7 +18,7 @@ if TYPE_CHECKING:  # drift needs no ROS
 _CHUNK, _CHUNKS = 100_000, 100
 _PASS = 30  # seconds of a recording that loops
 _PEOPLE = 150  # in a pass; about 30 at a time
-_AUTO: dict[str, object] = dict(auto_values(Parameters()))
+_AUTO: dict[str, object] = {**auto_values(Parameters()), "outputs.orientation": "smoothed"}
 
 
 def drift() -> None:
@@ -44,23 +45,26 @@ def drift() -> None:
 
 
 def live(minutes: float) -> None:
-    """One target. Each pass has a dropout, faults and a new publisher."""
+    """One tumbling body. Each pass has flips, a dropout, faults and a new publisher."""
     from benchmarks.probe import probing
 
     times, positions = jittered_track(100 * _PASS)
     rows = list(zip(times.tolist(), positions.tolist(), strict=True))
     rows[500:500] = [rows[499], rows[100], (1e6, [1.0, 1.0]), (rows[500][0], [np.nan, 0.0])]
+    rng, angles = np.random.default_rng(0), np.outer([row[0] for row in rows], [0.3, 0.5, 1.1])
+    angles[:, 2] += np.pi * (rng.random(len(rows)) < 0.03)
+    poses = Rotation.from_euler("xyz", rng.normal(angles, 0.02)).as_quat()
     with probing(parameters=_AUTO) as probe:
         for _ in _passes(probe, minutes):
-            probe.advertise({"/position": "PointStamped"})
+            probe.advertise({"/position": "PoseStamped"})
             for index in probe.paced(len(rows), 100):
                 if not 1000 <= index < 1300:
-                    probe.send(*rows[index])
+                    probe.send_pose(*rows[index], poses[index])
         _account(probe)
 
 
 def crowd(minutes: float) -> None:
-    """Unlabelled targets that come and go, with misses and clutter, seen from a driving robot.
+    """Unlabelled boxes that come and go, with misses and clutter, seen from a driving robot.
 
     It is on simulated time, the transforms come late, and every output is heard.
     """
@@ -72,9 +76,9 @@ def crowd(minutes: float) -> None:
     deaths = births + rng.uniform(2, 12, _PEOPLE)
     parameters = _AUTO | {"targets.enabled": True, "targets.associate": True, "outputs.rate": 10}
     parameters |= {"transforms.enabled": True, "frame": "odom", "use_sim_time": True}
-    with probing(parameters=parameters | {"outputs.orientation": "course"}) as probe:
-        probe.listen("latest", "predicted", "tracks", "markers")
-        kinds = {"/position": "PoseArray", "/clock": "rosgraph_msgs/msg/Clock"}
+    with probing(parameters=parameters) as probe:
+        probe.listen("latest", "predicted", "tracks", "latest_tracks", "markers")
+        kinds = {"/position": "Detection3DArray", "/clock": "rosgraph_msgs/msg/Clock"}
         probe.advertise(kinds | dict.fromkeys(["/tf", "/tf_static"], "TFMessage"))
         probe.send_edge(0, ("base", "lidar"), (0.3, 0, 0), "/tf_static")
         for _ in _passes(probe, minutes):
@@ -87,7 +91,11 @@ def crowd(minutes: float) -> None:
                 seen = np.vstack([people + rng.normal(0, 0.05, people.shape), clutter])
                 x, yaw = 0.5 * t, 0.2 * t
                 local = ((seen @ [1, 1j]) - x) * np.exp(-1j * yaw) - 0.3
-                probe.send_scan(100 + t, np.column_stack([local.real, local.imag]), "lidar")
+                headings = np.append(np.angle(speeds[present] @ [1, 1j]), clutter[:, 0])
+                boxes = rng.normal(headings - yaw, 0.1), rng.normal(1, 0.1, (len(seen), 3))
+                probe.send_boxes(
+                    100 + t, np.column_stack([local.real, local.imag]), *boxes, "lidar"
+                )
                 probe.pause(0.01)
                 probe.send_edge(100 + t, ("odom", "base"), (x, 0, yaw))
         _account(probe)

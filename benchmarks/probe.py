@@ -79,6 +79,12 @@ class Probe:
         self.publish("/position", cdr.encode(cdr.header(_stamp(seconds), frame), point))
         self.sent += 1
 
+    def send_pose(self, seconds: float, position: Sequence[float], quaternion: Floats) -> None:
+        """A PoseStamped."""
+        pose = struct.pack("<7d", *position, 0.0, *quaternion)
+        self.publish("/position", cdr.encode(cdr.header(_stamp(seconds), "map"), pose))
+        self.sent += 1
+
     def send_scan(self, seconds: float, positions: Floats, frame: str = "map") -> None:
         """A PoseArray."""
         poses = np.zeros((len(positions), 7))
@@ -87,11 +93,13 @@ class Probe:
         self.publish("/position", cdr.encode(start, cdr.doubles(poses)))
         self.sent += len(poses)
 
-    def send_boxes(self, seconds: float, positions: Floats, yaws: Floats, sizes: Floats) -> None:
+    def send_boxes(
+        self, seconds: float, positions: Floats, yaws: Floats, sizes: Floats, frame: str = "map"
+    ) -> None:
         """A Detection3DArray of cars."""
         poses = np.zeros((len(positions), 43))
         poses[:, :2], poses[:, 5], poses[:, 6] = positions, np.sin(yaws / 2), np.cos(yaws / 2)
-        header = cdr.header(_stamp(seconds), "map")
+        header = cdr.header(_stamp(seconds), frame)
         parts = [header + cdr.words(len(poses)), b""]
         for pose, size in zip(poses, sizes.tolist(), strict=True):
             parts += cdr.detection(header, [("car", 0.9)], cdr.doubles(pose), size, "")
