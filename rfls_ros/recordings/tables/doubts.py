@@ -22,6 +22,7 @@ _FLEET = re.compile(
     r"mmsi|icao.*|hex(ident)?|.*(vehicle|vessel|ship|aircraft|trajectory)(id|ref|no|number)"
 )
 _NAME = re.compile(r".*(id|ref|name|label|callsign|plate)|imo|vehicle|vessel|ship|aircraft|bus")
+_FRACTION = re.compile(r"-?\d*[.,]0*[1-9]\d*")
 _MAX_COLUMNS = 200  # that are tried as keys
 
 
@@ -50,9 +51,11 @@ def offer_keys(
     mixed, scores = _steps(batch, [""] * len(batch))[0], {}
     for column in set(range(min(table.width, _MAX_COLUMNS))) - used:
         cells, name = [row[column] for row in rows], key_of("".join(table.labels[column:][:1]))
-        if (count := len(set(cells))) > 1:
+        if (count := len(set(cells))) == 1:  # the rows may be sorted by target
+            scores[column] = int(bool(_FLEET.fullmatch(name) and cells[0]))
+        elif not any(map(_FRACTION.fullmatch, set(cells))):
             own = _steps(batch, cells)[0] if 2 * count <= len(cells) else mixed
-            parts = len(own) and 3 * np.median(own) < np.median(mixed)
+            parts = 2 * len(own) > len(mixed) > 0 and 3 * np.percentile(own, 75) < np.median(mixed)
             scores[column] = (
                 4 * bool(_FLEET.fullmatch(name)) + 2 * parts + bool(_NAME.fullmatch(name))
             )

@@ -168,3 +168,18 @@ def test_the_time_unit_serves_the_truth_too(smooth, tmp_path, is_bag):
     save("t,x,y", ((10 + 10 * i, i, -i) for i in range(50)), "truth.csv")
     assert "add --time-unit" in smooth(f"{name} --truth truth.csv")[0]
     assert len(smooth(f"{name} --truth truth.csv --time-unit ms")[1]) == 50
+
+
+def test_a_column_that_follows_the_speed_names_no_targets(smooth):
+    moves = np.arange(300) >= 140
+    x = np.cumsum(np.where(moves, 1, 1e-3))
+    save("time_s,x,y,odometer", np.c_[np.arange(300), x, x, np.floor(x)])
+    assert "add" not in smooth("in.csv")[0]
+
+
+def test_a_fleet_that_is_sorted_by_ship(smooth):
+    rows = (
+        (i, f"90{k}", 0.5, 100 + (4 + 2 * k) * i / DEGREE) for k in range(3) for i in range(1100)
+    )
+    save("time_s,MMSI,lat,lon", rows)
+    assert_tracks(followed(smooth, f"in.csv {KEYED}"), SHIPS)
