@@ -16,6 +16,8 @@ from rfls_ros.tracking.stage import Filter
 from rfls_ros.tracking.track import Track
 
 _MAX_ROWS, _MAX_NAMES = 40_000, 100
+_FEW = 10  # values at either end of a long curve, which do not widen the view for further ones
+_LEAP, _REACH = 5, 1.5  # spans from the view's middle: a wild step of the curve, a wild value
 _MEASURED, _OUTLIER, _SMOOTHED = "0.65", "tab:red", "tab:blue"
 
 
@@ -31,6 +33,26 @@ def _angles(quaternions: Floats) -> Floats:
     roll, pitch = np.arctan2(up[1], up[2]), np.arctan2(-up[0], np.hypot(up[1], up[2]))
     yaw = np.arctan2(2 * (x * y + w * z), w * w + x * x - y * y - z * z)
     return np.degrees(np.column_stack([roll, pitch, yaw]))
+
+
+def _view(curve: Floats, *others: Floats) -> tuple[float, float]:
+    """The range to show: what the curve reaches without a wild leap, and the others near that."""
+    parts = [part for values in (curve, *others) if len(part := values[np.isfinite(values)])]
+    usual = [np.percentile(part, [25, 75]) for part in parts[1:]]
+    core = np.concatenate([np.percentile(curve, [5, 95]), *usual])
+
+    few = min(len(curve) // 300, _FEW)
+    curve = np.sort(curve)[few : len(curve) - few]
+
+    def widened(values: Floats, reach: float) -> Floats:
+        low, high = core.min(), core.max()
+        near = values[abs(values - (low + high) / 2) <= reach * (high - low)]
+        return np.array([near.min(initial=low), near.max(initial=high)])
+
+    while np.ptp(wider := widened(curve, _LEAP)) > np.ptp(core):
+        core = wider
+    low, high = widened(np.concatenate(parts), _REACH)
+    return low, high
 
 
 class Detections(Filter):
@@ -91,7 +113,7 @@ class TrackPlot:
             left, right = figure.add_subplot(grid[axis, 1]), figure.add_subplot(grid[axis, 2])
             for source, colour in ((rows, _MEASURED), (self._outliers.columns, _OUTLIER)):
                 left.plot(source["time"], source["measured"][:, axis], ".", ms=2.5, color=colour)
-            self._draw_series(left, "position", axis, f"{name} (m)")
+            self._draw_series(left, "position", axis, f"{name} (m)", rows["measured"][:, axis])
             self._draw_series(right, "velocity", axis, f"v{name} (m/s)")
         if "angles" in rows:
             cells = grid[:, 3].subgridspec(3, 1)
@@ -113,13 +135,8 @@ class TrackPlot:
         rows, outliers = self._rows.columns, self._outliers.columns
         for index, path in enumerate(self.true_paths):
             axes.plot(*np.array(path).T[:2], "k--", lw=0.8, label=None if index else "truth")
-        axes.plot(
-            *self.detections.rows.columns.get("xy", rows["measured"]).T[:2],
-            ".",
-            ms=3,
-            color=_MEASURED,
-            label="measured",
-        )
+        measured = self.detections.rows.columns.get("xy", rows["measured"])
+        axes.plot(*measured.T[:2], ".", ms=3, color=_MEASURED, label="measured")
         axes.plot(*outliers["measured"].T[:2], "x", ms=4, color=_OUTLIER, label="down-weighted")
         if "truth" in rows:
             for index, (piece, _) in enumerate(self._pieces()):
@@ -137,6 +154,14 @@ class TrackPlot:
             xlabel="x, east (m)" if self._gps else "x (m)",
             ylabel="y, north (m)" if self._gps else "y (m)",
         )
+        others = [
+            measured,
+            *([rows["truth"]] if "truth" in rows else []),
+            *map(np.array, self.true_paths),
+        ]
+        x, y = (_view(*(points[:, i] for points in (rows["position"], *others))) for i in (0, 1))
+        axes.dataLim.intervalx, axes.dataLim.intervaly = x, y
+        axes.autoscale_view()
         axes.set_aspect("equal", "datalim")
         axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncol=4, frameon=False)
 
@@ -151,11 +176,16 @@ class TrackPlot:
         label = f"{('roll', 'pitch', 'yaw')[axis]} (°)"
         axes.set(xlabel="time (s)", ylabel=label, title="" if axis else "orientation")
 
-    def _draw_series(self, axes: Any, name: str, axis: int, label: str) -> None:
+    def _draw_series(self, axes: Any, name: str, axis: int, label: str, *others: Floats) -> None:
         rows = self._rows.columns
         for piece, colour in self._pieces():
             time, value = rows["time"][piece], rows[name][piece, axis]
             band = rows[f"{name} band"][piece, axis]
             axes.fill_between(time, value - band, value + band, color=colour, alpha=0.25, lw=0)
             axes.plot(time, value, color=colour, lw=1)
+        value, band = rows[name][:, axis], rows[f"{name} band"][:, axis]
+        axes.dataLim.intervaly = low, high = _view(value, value - band, value + band, *others)
+        if wild := sum(np.count_nonzero((part < low) | (part > high)) for part in others):
+            axes.set_title(f"{wild} off the scale", loc="right", color=_OUTLIER, fontsize=8)
+        axes.autoscale_view()
         axes.set(xlabel="time (s)", ylabel=label, title="" if axis else f"{name}, ±2σ")
