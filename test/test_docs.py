@@ -19,7 +19,8 @@ def page(name):
 def row_of(definition):
     default = definition.default
     default = str(default).lower() if isinstance(default, bool) else str(default) or '""'
-    cells = f"`{definition.name}`", f"`{default}`", definition.allowed
+    allowed = re.sub(r"^a (whole )?number from | of up to 255 characters", "", definition.allowed)
+    cells = f"`{definition.name}`", f"`{default}`", allowed
     return (
         f"| {' | '.join(cells)} | {'yes' if definition.live else 'no'} | {definition.description} |"
     )
