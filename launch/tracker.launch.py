@@ -43,9 +43,9 @@ def _nodes(context: LaunchContext) -> list[Action]:
     if not params_file.is_file():  # launch_ros would warn, and run with the defaults
         raise FileNotFoundError(f"params_file {params_file} does not exist")
     values = given_parameters(given)
+    namespace = prefix_namespace(given.get("ros_namespace"), given["namespace"])
+    name = make_namespace_absolute(prefix_namespace(namespace, NODE_NAME))
     if is_true("auto"):
-        namespace = prefix_namespace(given.get("ros_namespace"), given["namespace"])
-        name = make_namespace_absolute(prefix_namespace(namespace, NODE_NAME))
         values = with_auto(values, params_file, name)
     clock = {"use_sim_time": is_true("use_sim_time")} if given["use_sim_time"] else {}
     files = [params_file]
@@ -58,15 +58,15 @@ def _nodes(context: LaunchContext) -> list[Action]:
     if is_true("lifecycle"):
         flags += ["--lifecycle"] + ["--autostart"] * is_true("autostart")
     tracker = {"executable": "tracker_node", "name": NODE_NAME, "arguments": flags}
-    nodes = [Node(parameters=files, **tracker, **ours)]
+    camera = [("~/view_frame", "/tf_static")] * is_true("rviz")
+    nodes = [Node(parameters=files, remappings=camera, **tracker, **ours)]
     if given["bag"]:
         bag = str(Path(given["bag"]).expanduser().absolute())
         # A subscriber that is already running may take one DDS announcement period to be found.
         words = ["play", bag, f"--rate={given['rate']}", f"--tracker={NODE_NAME}", "--delay=3"]
         nodes.append(Node(executable="rfls", arguments=words, **ours))
     if is_true("rviz"):
-        layout = ["-d", str(CONFIG / "tracker.rviz")]
-        rviz = {"package": "rviz2", "executable": "rviz2", "arguments": layout}
+        rviz = {"package": "rviz2", "executable": "rviz2", "arguments": _layout(f"{name[1:]}/view")}
         # First, so that nothing has been started if it is not installed.
         nodes.insert(0, Node(parameters=[clock], **rviz, **shared))
     return nodes
@@ -82,6 +82,14 @@ def _parameter_file(values: dict[str, Any]) -> Path:
     with tempfile.NamedTemporaryFile("wb", prefix="launch_params_", delete=False) as file:
         file.write(json.dumps(sections, ensure_ascii=False).encode())
     return Path(file.name)
+
+
+def _layout(frame: str) -> list[str]:
+    """RViz's arguments. This frame is the only one that is known before the input has come."""
+    text = (CONFIG / "tracker.rviz").read_text("utf-8")
+    with tempfile.NamedTemporaryFile("w", prefix="tracker_", suffix=".rviz", delete=False) as file:
+        file.write(text.replace(f"Frame: {NODE_NAME}/view", f"Frame: {frame}"))
+    return ["-d", file.name, "-f", frame]
 
 
 def _on_exit(event: ProcessExited, context: LaunchContext) -> Action | None:

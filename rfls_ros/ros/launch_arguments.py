@@ -19,7 +19,7 @@ ARGUMENTS = {
     "use_sim_time": ("", "Take receive times from /clock."),
     "bag": ("", "A recording to play to the tracker, which is flushed at the end."),
     "rate": ("1.0", "How many times its recorded pace to play it at."),
-    "rviz": ("false", "Open RViz on the path and the markers."),
+    "rviz": ("false", "Open RViz on the tracks and their measurements."),
     "lifecycle": ("false", "Run the tracker as a managed node."),
     "autostart": ("true", "Configure and activate that node; otherwise it waits for a manager."),
     **{name: ("", definition.description) for name, definition in DEFINITIONS.items()},

@@ -1,6 +1,7 @@
 """rclpy's context, executor and names, with errors that a user can read."""
 
 import re
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -33,6 +34,12 @@ def fastest_executor() -> Any:
     except ImportError:  # Humble, and early Jazzy
         return SingleThreadedExecutor()
     return EventsExecutor()
+
+
+def linger() -> None:
+    """Give a middleware time to deliver, if its `wait_for_all_acked` returns without waiting."""
+    if "zenoh" in rclpy.get_rmw_implementation_identifier():
+        time.sleep(1.0)
 
 
 def resolved_topic(node: Node, role: str, topic: str) -> str:

@@ -10,7 +10,7 @@ from rclpy.node import Node
 from rfls_ros.errors import InputError
 from rfls_ros.ros.node.inputs.inbox import keep_all
 from rfls_ros.ros.playback.script import Script
-from rfls_ros.ros.runtime import resolved_topic
+from rfls_ros.ros.runtime import linger, resolved_topic
 
 _MAX_STAMP_PAUSE = 2.0  # seconds; where stamps set the pace, one of them may be wild
 _PATIENCE = 30.0  # seconds for a subscriber to take what was sent
@@ -65,6 +65,7 @@ class Player:
             while not publisher.wait_for_all_acked(Duration(seconds=0.1)):
                 if time.monotonic() > deadline:
                     raise InputError(f"a subscriber on {publisher.topic_name} has stopped reading")
+        linger()
 
     def _is_heard(self, publisher: Any, subscriber: str | None) -> bool:
         matched = publisher.get_subscription_count()

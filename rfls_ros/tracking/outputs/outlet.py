@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from rfls_ros.estimation.arrays import Floats
 from rfls_ros.parameters.values import Parameters
 from rfls_ros.tracking.counters import Counters
 from rfls_ros.tracking.kernel.outliers import OUTLIER_WEIGHT
@@ -18,7 +19,8 @@ class Outlet:
     """`on_step` is told the key of each target whose `latest` state a single row has changed.
 
     With association, `on_scan` is told each scan's stamp and smoothed states, and `on_matched`
-    each live scan's stamp, once the `latest` states are at it.
+    each live scan's stamp, once the `latest` states are at it. `on_clutter` is given the positions
+    of the detections that no track took, as each scan becomes final.
     """
 
     def __init__(self, parameters: Parameters, counters: Counters) -> None:
@@ -26,6 +28,7 @@ class Outlet:
         self.on_step: Callable[[str], None] | None = None
         self.on_scan: Callable[[int, list[State]], None] | None = None
         self.on_matched: Callable[[int], None] | None = None
+        self.on_clutter: Callable[[Floats], None] | None = None
         self.start(parameters)
 
     def start(self, parameters: Parameters) -> None:

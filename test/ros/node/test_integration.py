@@ -15,7 +15,6 @@ from rfls_ros import Parameters, Tracker
 from rfls_ros.parameters.values import WAITS, auto_values, learnt_names
 from rfls_ros.recordings.writer import write_measurements
 from rfls_ros.tracking.track import track_of
-from test.conftest import ROOT
 from test.ros.harness import assert_equal, stamp_of, xyz
 from test.streams import EPOCH, circle, rms, stream, track
 from test.tracking.test_fusion import two_sensors
@@ -126,10 +125,6 @@ def test_path_markers_and_acceleration(ros):
     region = -2 * np.log(0.05) * expected.covariances[-1, ::3, ::3]
     np.testing.assert_allclose((axes @ axes.T)[:2, :2], region, rtol=1e-3)
     assert xyz(arrow.points[1])[:2] == expected.velocities[-1].tolist()
-
-    layout = yaml.safe_load((ROOT / "config/tracker.rviz").read_text())
-    shown = [d["Topic"]["Value"] for d in layout["Visualization Manager"]["Displays"][1:]]
-    assert [ros.node.count_publishers(topic) for topic in shown] == [1, 1]
 
 
 def test_two_trackers_side_by_side_with_namespaces_and_remapping(ros):

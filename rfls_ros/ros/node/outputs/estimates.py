@@ -21,6 +21,7 @@ from rfls_ros.ros.messages import message_class
 from rfls_ros.ros.node.outputs import encoding
 from rfls_ros.ros.node.outputs.pacing import PERIOD, Paced
 from rfls_ros.ros.node.outputs.present import Present
+from rfls_ros.ros.runtime import linger
 from rfls_ros.tracking.inputs.geodesy import LocalFrame
 from rfls_ros.tracking.measurements import DEFAULT_FRAME
 from rfls_ros.tracking.outputs.scans import Scans
@@ -149,6 +150,7 @@ class Outputs:
         deadline = time.monotonic() + _LAST_WAIT
         for publisher in self._publishers.values():
             publisher.wait_for_all_acked(Duration(seconds=max(deadline - time.monotonic(), 0)))
+        linger()
 
     def _wanted(self, name: str) -> bool:
         return bool(self._publishers[name].get_subscription_count())

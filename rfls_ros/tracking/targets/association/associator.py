@@ -2,11 +2,12 @@
 
 from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from rfls_ros.errors import InputError
+from rfls_ros.estimation.arrays import Floats
 from rfls_ros.estimation.engines.engine import compiled
 from rfls_ros.parameters.values import Parameters, maneuver_variance, sensors_of, wait_limits
 from rfls_ros.tracking.counters import Counters
@@ -23,6 +24,13 @@ from rfls_ros.tracking.targets.pace import Pace
 from rfls_ros.tracking.targets.portraits import TRAITS
 from rfls_ros.tracking.targets.timeline import Event, Timeline
 from rfls_ros.tracking.track import State, Track, states_of
+
+
+class _Scan(NamedTuple):
+    number: int
+    stamp: int
+    first: int  # its first detection's number in the ledger
+    positions: Floats
 
 
 def compiled_scene(parameters: Parameters) -> Any:
@@ -52,7 +60,7 @@ class Associator(Stage[State, Track]):
         self._model = Life(parameters, counters, "", strict=strict)
         self._scene = compiled_scene(parameters)(self._order, self._d, self._lag, self._model.spawn)
         self._targets: dict[str, Life] | None = None  # until they are asked for
-        self._open: deque[tuple[int, int]] = deque()  # each scan's number and stamp, until told
+        self._open: deque[_Scan] = deque()  # until told
         self._watched: int | None = None  # the last stamp that the guard saw
         self._heard: int | None = None  # when the last scan came; None after a silence
         self.configure(parameters)
@@ -143,11 +151,11 @@ class Associator(Stage[State, Track]):
             states += states_of(self._collect(final))
         return states
 
-    def _follow(self, event: Event) -> list[tuple[int, int]]:
+    def _follow(self, event: Event) -> list[_Scan]:
         """Take a scan, or a break and its cause; returns the scans that are now final."""
         self._targets = None
         if not isinstance(event, str):
-            self._open.append((self._match(event), event.stamp))
+            self._open.append(self._match(event))
             return [self._open.popleft()] if len(self._open) == self._lag else []
         if event == "future":  # the only stamp so far was wrong
             self.discard(event)
@@ -157,7 +165,7 @@ class Associator(Stage[State, Track]):
         final, self._open, self._watched = list(self._open), deque(), None
         return final
 
-    def _match(self, scan: Measurement) -> int:
+    def _match(self, scan: Measurement) -> _Scan:
         if self._pace.patience() != self._patience:
             self._set_rules()
         page, start, stop = self._ledger.enter(scan, self._model.noise)
@@ -170,9 +178,10 @@ class Associator(Stage[State, Track]):
                 for life in (self._model, *self._scene.lives()):
                     life.obey_guard()
         min_score = self._sensors[scan.sensor].min_score
-        return int(self._scene.take(scan.stamp, scan.sensor, min_score, page, start, stop))
+        number = self._scene.take(scan.stamp, scan.sensor, min_score, page, start, stop)
+        return _Scan(number, scan.stamp, page.first + start, page.positions[start:stop])
 
-    def _collect(self, final: list[tuple[int, int]]) -> Track:
+    def _collect(self, final: list[_Scan]) -> Track:
         """Take what the scene has given out, count it, and tell of the `final` scans."""
         counters, model = self._counters, self._model
         whose, what, tally = self._scene.collect()
@@ -197,6 +206,9 @@ class Associator(Stage[State, Track]):
             by_scan = defaultdict(list)
             for number, state in zip(scans.tolist(), states_of(track), strict=True):
                 by_scan[number].append(state)
-            for number, stamp in final:
-                on_scan(stamp, by_scan[number])
+            for scan in final:
+                on_scan(scan.stamp, by_scan[scan.number])
+        if on_clutter := self._outlet.on_clutter:
+            for _, _, first, positions in final:
+                on_clutter(positions[~np.isin(first + np.arange(len(positions)), numbers)])
         return track
