@@ -10,6 +10,7 @@ import pytest
 pytest.importorskip("launch_ros", reason="needs launch_ros, which the ROS wheels lack")
 
 from ament_index_python.packages import get_packages_with_prefixes
+from lifecycle_msgs.srv import GetState
 from rcl_interfaces.srv import GetParameters
 from rclpy.parameter import parameter_value_to_python
 
@@ -24,11 +25,25 @@ pytestmark = pytest.mark.skipif(
 )
 
 OURS = "rfls", "tracker.launch.py"
-INCLUDER = re.findall(r"```python\n(.*?)```", (ROOT / "docs/launch.md").read_text("utf-8"), re.S)[0]
+EXAMPLES = dict(
+    re.findall(r"```(\w+)\n(.*?)```", (ROOT / "docs/launch.md").read_text("utf-8"), re.S)
+)
+EXAMPLES["yaml"] = """
+launch:
+- group:
+    forwarding: false
+    children:
+    - include:
+        file: $(find-pkg-share rfls)/launch/tracker.launch.py
+        arg:
+        - {name: namespace, value: tag1}
+        - {name: topic, value: /uwb/tag1}
+        - {name: lag, value: "5"}
+"""
 
 
 def launch(ros, *words):
-    ros.logs.append(ros.folder / "launch.txt")
+    ros.logs.append(ros.folder / f"launch{len(ros.logs)}.txt")
     log = ros.stack.enter_context(ros.logs[-1].open("w"))
     process = subprocess.Popen(["ros2", "launch", *words], stdout=log, stderr=log, cwd=ros.folder)
     ros.stack.callback(process.wait, 30)
@@ -81,11 +96,24 @@ def test_a_bad_value_starts_nothing(ros):
     assert "lag is 0, but must be" in ros.log() and "process started" not in ros.log()
 
 
-def test_the_documented_include_takes_nothing_from_its_parent_or_its_sibling(ros, tmp_path):
-    (tmp_path / "two.launch.py").write_text(INCLUDER)
+@pytest.mark.parametrize("language", ["python", "xml", "yaml"])
+def test_an_include_takes_nothing_from_its_parent_or_its_sibling(ros, tmp_path, language):
+    file = f"our.launch.{language.replace('python', 'py')}"
+    (tmp_path / file).write_text(EXAMPLES[language])
     (tmp_path / "nav2.yaml").write_text("/**: {ros__parameters: {tolerance: 0.0}}")
-    process = launch(ros, "two.launch.py", "params_file:=nav2.yaml", "frame:=other", "lag:=2")
-    for name, lag in [("tag1", 5), ("tag2", 20)]:
+    process = launch(ros, file, "params_file:=nav2.yaml", "frame:=other", "lag:=2")
+    for name, lag in [("tag1", 5), ("tag2", 20)][: 2 if language == "python" else 1]:
         tracker = Remote(ros, f"/{name}/rfls_tracker", process)
         ros.sensor(f"/uwb/{name}").send(stream(30))
         assert_equal(tracker.finish(30), track(stream(30), {"lag": lag}))
+
+
+def test_a_managed_tracker_starts_by_itself_unless_told_to_wait(ros):
+    words = "lifecycle:=true", "lag:=5"
+    launch(ros, *OURS, *words, "autostart:=false", "namespace:=waiting")
+    tracker = Remote(ros, "/rfls_tracker", launch(ros, *OURS, *words))
+    ros.sensor().send(stream(30))
+    assert_equal(tracker.finish(30), track(stream(30), {"lag": 5}))
+    for name, state in [("/rfls_tracker", "active"), ("/waiting/rfls_tracker", "unconfigured")]:
+        tracker.clients["state"] = ros.node.create_client(GetState, f"{name}/get_state")
+        assert tracker.call("state", GetState.Request()).current_state.label == state

@@ -15,6 +15,7 @@ from rfls_ros import Parameters, Tracker
 from rfls_ros.parameters.values import WAITS, auto_values, learnt_names
 from rfls_ros.recordings.writer import write_measurements
 from rfls_ros.tracking.track import track_of
+from test.conftest import ROOT
 from test.ros.harness import assert_equal, stamp_of, xyz
 from test.streams import EPOCH, circle, rms, stream, track
 from test.tracking.test_fusion import two_sensors
@@ -143,3 +144,11 @@ def test_diagnostics_show_what_was_learnt_as_a_parameter_file_takes_it(ros):
     names = learnt_names(Parameters(auto_values(Parameters())))
     learnt = Parameters({name: yaml.safe_load(values[name]) for name in names})
     assert np.mean(learnt["measurement.variance"]) == pytest.approx(0.05**2, rel=0.5)
+
+
+def test_the_recorder_s_qos_file_names_the_node_s_topics(ros):
+    pytest.importorskip("vision_msgs")
+    ros.tracker()
+    overrides = yaml.safe_load((ROOT / "config/recording_qos.yaml").read_text())
+    assert all(policy == {"history": "keep_all"} for policy in overrides.values())
+    ros.wait(lambda: all(map(ros.node.count_publishers, overrides)))

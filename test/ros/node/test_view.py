@@ -101,7 +101,7 @@ def test_a_crowd_keeps_its_ids_and_its_clutter_after_the_end(ros):
     assert sorted(label.text for label in labels) == list("12345678")
     assert {label.type for label in labels} == {Marker.TEXT_VIEW_FACING}
     assert not any(marker.ns.isdigit() for marker in markers)
-    hues = [colorsys.rgb_to_hsv(m.color.r, m.color.g, m.color.b)[0] for m in labels]
+    hues = [colorsys.rgb_to_hsv(m.color.r, m.color.g, m.color.b)[0] for m in of(markers, "targets")]
     assert min(abs((a - b + 0.5) % 1 - 0.5) for a, b in itertools.combinations(hues, 2)) > 0.08
 
 

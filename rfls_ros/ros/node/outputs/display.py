@@ -54,11 +54,12 @@ class Display:
     def publish(self) -> None:
         """Send what has changed, or has not been sent for a while."""
         pipeline, trails = self._pipeline, self._trails
-        ended = [trails.pop(key) for key in trails.keys() - pipeline.targets.keys() if key]
+        gone = trails.keys() - pipeline.targets.keys() if pipeline.keyed else ()
+        ended = [trails.pop(key) for key in gone]
         if not ended and time.monotonic() < self._due:
             return
         self._due = time.monotonic() + _REPEAT
-        if "" in trails and self._path.get_subscription_count():
+        if trails and not pipeline.keyed and self._path.get_subscription_count():
             self._path.publish(encoding.path(self._frame, trails[""].poses))
         if self._markers.get_subscription_count():
             name = pipeline.parameters["outputs.child_frame"]

@@ -95,7 +95,8 @@ class View:
         ]:
             dots[:, len(trails[0].newest.position) :] = 0  # a plane track is at z = 0
             draw(name, Marker.POINTS, dots[np.isfinite(dots).all(axis=1)], size, colour)
-        for shape in shapes_of(trails, "", 7 * unit):
+        has_long_labels = any(len(t.newest.label + t.newest.key) > 4 for t in trails)
+        for shape in shapes_of(trails, "", (4.5 if has_long_labels else 7) * unit):
             if shape.number == ARROW:
                 shape = shape._replace(scale=(0.6 * unit, 2.5 * unit, 0), colour=_WHITE)
             if shape.number == LABEL:  # up the screen, clear of the target
