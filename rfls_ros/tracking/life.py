@@ -31,6 +31,8 @@ from rfls_ros.tracking.measurements import EMPTY, Batch, Measurement
 from rfls_ros.tracking.noise import Noise
 from rfls_ros.tracking.track import State, Track
 
+_LEAST_DENSITY = 1e-20
+
 
 class Life:
     def __init__(
@@ -158,6 +160,12 @@ class Life:
         if self.learner and learns_density(self._parameters):
             return self.learner.coming_density()
         return noise_density(self._parameters)
+
+    def link(self) -> tuple[float, float]:
+        """The typical q of the position and of the orientation, by which to fill a step."""
+        turning = self.turns.density() if self.turns else 0.0
+        moving = self.learner.density() if self.learner and learns_density(self._parameters) else 0
+        return max(moving or self.coming_density(), _LEAST_DENSITY), max(turning, _LEAST_DENSITY)
 
     def owes(self, stamp: int, newest: int) -> bool:
         """Whether an estimate at this stamp is worth waiting for, when others are at `newest`."""

@@ -45,6 +45,7 @@ class Measurement(NamedTuple):
     label_score: float = nan  # the confidence in that class, where it is not `score`
     size: Sequence[float] | None = None  # its box's length, width and height
     orientation_covariance: Sequence[float] | None = None  # 3×3 by rows, about the frame's axes
+    link: Sequence[float] | None = None  # to its track's last estimate, if asked: see `Life.link`
     detections: "Sequence[Measurement] | Span" = ()  # a scan's, which pass the stages together
 
 
@@ -68,6 +69,7 @@ class Batch:
     label_scores: Floats | None = None
     sizes: Floats | None = None  # N×3; NaN where a row has none
     orientation_covariances: Floats | None = None  # N×9, likewise
+    links: Floats | None = None  # N×2, likewise
     # These are no fields of a measurement.
     has_covariance: Flags | None = None  # only where some rows have one and some not
     unreadable: int = 0  # further rows or messages in this stretch that could not be decoded

@@ -7,6 +7,9 @@ from itertools import chain, pairwise
 from operator import attrgetter
 from typing import Any, TypeVar, cast
 
+import numpy as np
+
+from rfls_ros.estimation.arrays import Integers
 from rfls_ros.parameters.values import Parameters, is_structural, learnt_names, sensors_of
 from rfls_ros.tracking.counters import Counters
 from rfls_ros.tracking.inputs.agreement import Agreement
@@ -209,10 +212,14 @@ class Pipeline:
     def gather(self, pieces: Iterable[State | Track]) -> Track:
         return gather(pieces, self.parameters)
 
-    def label(self, track: Track) -> Track:
-        """Add to the newest estimates the frames, the counts and any latitude and longitude."""
+    def label(self, track: Track, ages: Integers | None = None) -> Track:
+        """Add the frames, the counts and any latitude and longitude.
+
+        `ages` count back from 1 for the newest estimate; by default the rows are the newest ones.
+        """
+        ages = np.arange(len(track), 0, -1) if ages is None else ages
         frames, estimates = self.frames, self.counters.counts["estimates"]
-        places = frames.local.places_of(track, estimates) if frames.local else None
+        places = frames.local.places_of(track, estimates - ages) if frames.local else None
         return replace(
             track, frame=frames.track, fix_frame=frames.antenna, geodetic=places, counts=self.counts
         )

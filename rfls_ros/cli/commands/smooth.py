@@ -43,6 +43,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--auto", action="store_true", help="learn the noise and the timeouts while tracking"
     )
     parser.add_argument(
+        "--output-rate",
+        type=positive_number,
+        metavar="HZ",
+        help="write estimates at this steady rate, across gaps too, and not one per measurement",
+    )
+    parser.add_argument(
         "--plot", type=Path, metavar="FILE", help="draw the result, as .png, .pdf or .svg"
     )
     add_truth_options(parser)
@@ -85,11 +91,17 @@ def run(arguments: argparse.Namespace) -> None:
                 **guarded,
             )
         )
-        scans = None
+        scans = steady = None
+        if arguments.output_rate:
+            from rfls_ros.analysis.resampling import Resampler
+
+            steady = Resampler(pipeline, arguments.output_rate)
         for batch in chain(batches_with_progress(recording, "smoothing"), [None]):
             if isinstance(writer, BagWriter) and pipeline.keyed and batch and batch.has_objects:
                 scans = scans or ScanWriter(writer, pipeline)
-            writer.write(track := pipeline.label(pipeline.take_batch(batch)))
+            track = pipeline.label(pipeline.take_batch(batch))
+            for rows in steady.rows(track, recording.progress()) if steady else [track]:
+                writer.write(rows)
             if scans:
                 scans.write(track)
             plausibility.add(track)
@@ -106,6 +118,7 @@ def run(arguments: argparse.Namespace) -> None:
     lines = describe(recording, pipeline, plausibility) + (
         comparison.report() if comparison else []
     )
+    lines += [f"{steady.count} rows at {arguments.output_rate:g} Hz"] if steady else []
     lines += [f"wrote {path}" for path in (arguments.output, arguments.plot) if path]
     print("\n".join(lines))
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rfls_ros.estimation.arrays import Floats
+from rfls_ros.estimation.arrays import Floats, Integers
 from rfls_ros.tracking.track import Track
 
 _Number = float | Floats
@@ -35,13 +35,13 @@ class LocalFrame:
         east, north, up = self._library.geodetic2enu(latitude, longitude, altitude, *self.origin)
         return np.array([east, north, np.where(known, up, np.nan)]).T
 
-    def places_of(self, track: Track, total: int) -> Floats:
-        """`to_geodetic` for the last of `total` estimates, each from its own origin."""
+    def places_of(self, track: Track, numbers: Integers) -> Floats:
+        """`to_geodetic` for the estimates of these numbers, each from its own origin."""
         places = self.to_geodetic(track.positions, track.measurements)
         replaces = self._replaces
         while replaces:
             (old, until), replaces = replaces, replaces[0]._replaces
-            rows = slice(max(until - total + len(track), 0))
+            rows = numbers < until
             places[rows] = old.to_geodetic(track.positions[rows], track.measurements[rows])
         return places
 

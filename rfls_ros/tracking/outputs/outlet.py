@@ -29,6 +29,7 @@ class Outlet:
         self.on_scan: Callable[[int, list[State]], None] | None = None
         self.on_matched: Callable[[int], None] | None = None
         self.on_clutter: Callable[[Floats], None] | None = None
+        self.links = False  # whether records get a `link`, unless they begin a track
         self.start(parameters)
 
     def start(self, parameters: Parameters) -> None:

@@ -83,7 +83,10 @@ class Target(Life):
         if not taken:
             return 0, None
         weights, means, V, thetas = (column[:written] for column in outputs)
-        records = join_batches([Batch.of(self._window), batch := batch[:taken]])
+        batch = batch[:taken]
+        if self._outlet.links:
+            batch.links = np.tile(self.link(), (taken, 1))
+        records = join_batches([Batch.of(self._window), batch])
         track, ran_away = self.estimates(records[:written], means, V, thetas, weights)
         seen = dts[:taken], noise[:taken]
         if self.is_guarded and not self.guard.accepts_run(*seen, has_run_away=ran_away):
@@ -127,6 +130,8 @@ class Target(Life):
             self._count_misfit(last is not None)
             if self.turns:
                 self.turns.step(dt, attitude_of(row), row.sensor)
+            if self._outlet.links:
+                row = row._replace(link=last and self.link())
             self.last = row
             self._window.append(row)
             if status == DELIVERED:

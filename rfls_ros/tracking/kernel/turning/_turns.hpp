@@ -59,6 +59,12 @@ class Turns {
     return first.carried(at(index).time - at(begun_).time, copy.density());
   }
 
+  // The typical q; while there is none, the one with which to predict.
+  double density() const {
+    if (!is_begun_) return settings.density;
+    return course_->typical_density() ? course_->typical_density() : course_->density();
+  }
+
   // The estimate `ahead` seconds after the last step.
   Spin latest(double ahead) const {
     Spin spin = is_begun_ ? course_->latest() : Spin{course_->orientation()};

@@ -24,6 +24,7 @@ cdef extern from "rfls_ros/tracking/kernel/turning/_turns.hpp" namespace "rfls":
         void step(double, Attitude&, int) except +
         Spin deliver() except +
         Spin latest(double)
+        double density()
 
 cdef extern from "rfls_ros/estimation/engines/_buffer.hpp" namespace "rfls":
     const double* readable(object, Py_ssize_t, Py_ssize_t) except +
@@ -72,6 +73,9 @@ cdef class Turns:
 
     def deliver(self):
         return as_array(self.core.deliver())
+
+    def density(self):
+        return self.core.density()
 
     def latest(self, double ahead):
         return as_array(self.core.latest(ahead))

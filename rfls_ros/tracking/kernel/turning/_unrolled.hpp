@@ -45,6 +45,7 @@ class Unrolled {
 
   Settings& settings() { return kernel_->settings; }
   double density() const { return static_cast<LearningKernel&>(*kernel_).coming_density(); }
+  double typical_density() const { return learner().learns_density ? learner().density() : 0; }
   const Rotation& orientation() const { return place_.q; }
   const Vector<3>& rate() const { return rate_; }
   const Vector<3>& turned() const { return place_.x; }  // in all, since the start

@@ -34,6 +34,8 @@ class Turns(Protocol):
 
     def deliver(self) -> Floats: ...
 
+    def density(self) -> float: ...
+
     def latest(self, ahead: float) -> Floats:
         """The estimate this many seconds after the last step."""
 

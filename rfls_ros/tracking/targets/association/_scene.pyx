@@ -110,6 +110,7 @@ cdef extern from * namespace "rfls::association":
         int sensor
         Measured measured
         double weight, theta
+        double link[2]
         vector[double] estimate
 
     void give(vector[Count]&, vector[double]&, Count, Step&, Portrait&) except +
@@ -136,6 +137,7 @@ cdef class Scene:
     cdef int d, n, lag
     cdef Count now, origin, latest
     cdef readonly Count pending
+    cdef public bint links  # as the outlet's
     cdef Tally tally
 
     def __cinit__(self, int order, int dimensions, int lag, make_life):
@@ -426,6 +428,9 @@ cdef class Follower:
             scene.tally.innovations += 1
         if self.turns:
             self.turns.step(dt, measured.attitude, measured.sensor)
+        if scene.links:
+            link = self.life.link() if self.stepped > self.begun else [float("nan")] * 2
+            step.link[0], step.link[1] = link
         self.stepped += 1
         if status == kDelivered:
             self.deliver(scene.n)

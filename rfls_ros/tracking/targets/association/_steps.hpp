@@ -28,7 +28,7 @@ struct Step {
   bool hit = false;
   int sensor = 0;  // the scan's
   Measured measured;
-  double weight = 0, theta = 0;
+  double weight = 0, theta = 0, link[2]{};
   std::vector<double> estimate;  // the mean, the covariance and any `Spin`, once they are delivered
 };
 
@@ -46,7 +46,7 @@ inline void give(std::vector<Count>& whose, std::vector<double>& what, Count id,
                  const Portrait& portrait) {
   whose.insert(whose.end(), {id, step.scan, step.stamp, step.measured.number});
   what.insert(what.end(), step.estimate.begin(), step.estimate.end());
-  what.insert(what.end(), {step.theta, step.weight});
+  what.insert(what.end(), {step.theta, step.weight, step.link[0], step.link[1]});
   append(what, portrait);
 }
 

@@ -53,7 +53,7 @@ class Associator(Stage[State, Track]):
         n = self._order * self._d
         spin = SPIN * (parameters["outputs.orientation"] == "smoothed")
         shapes = {"mean": (n,), "V": (n, n), "spin": (spin,), "theta": (), "weight": ()}
-        shapes["traits"] = (TRAITS,)  # see `give` in _steps.hpp
+        shapes |= {"link": (2,), "traits": (TRAITS,)}  # see `give` in _steps.hpp
         self._estimate = np.dtype([(name, float, shape) for name, shape in shapes.items()])
         self._pace = Pace(parameters, counters)
         self._timeline = Timeline(counters, self._d, self._pace)
@@ -177,7 +177,7 @@ class Associator(Stage[State, Track]):
                 self._tolerance = self._model.guard.tolerance
                 for life in (self._model, *self._scene.lives()):
                     life.obey_guard()
-        min_score = self._sensors[scan.sensor].min_score
+        min_score, self._scene.links = self._sensors[scan.sensor].min_score, self._outlet.links
         number = self._scene.take(scan.stamp, scan.sensor, min_score, page, start, stop)
         return _Scan(number, scan.stamp, page.first + start, page.positions[start:stop])
 
@@ -194,6 +194,7 @@ class Associator(Stage[State, Track]):
         ids, scans, stamps, numbers = np.frombuffer(whose, np.int64).reshape(-1, 4).T.copy()
         estimates = np.frombuffer(what, self._estimate)
         records = self._ledger.records(numbers, stamps, estimates["traits"])
+        records.links = estimates["link"].copy() if self._outlet.links else None
         self._ledger.forget_before(self._scene.oldest_number())
         columns = (estimates[name].copy() for name in ("mean", "V", "theta", "weight"))
         track, ran_away = model.estimates(records, *columns)
