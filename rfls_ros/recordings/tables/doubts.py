@@ -19,7 +19,7 @@ _FASTEST = 0.003  # degrees a second: the speed of sound
 _DESK = 3.0  # metres, within which precise sensors see motion as slow as that
 _MOCAP_INTERVAL = 0.05  # seconds; at less, jitter alone may be as slow
 _FLEET = re.compile(
-    r"mmsi|icao.*|hex(ident)?|.*(vehicle|vessel|ship|aircraft|trajectory)(id|ref|no|number)"
+    r".*mmsi|icao.*|hex(ident)?|.*(vehicle|vessel|ship|aircraft|trajectory)(id|ref|no|number)"
 )
 _NAME = re.compile(r".*(id|ref|name|label|callsign|plate)|imo|vehicle|vessel|ship|aircraft|bus")
 _FRACTION = re.compile(r"-?\d*[.,]0*[1-9]\d*")
@@ -75,6 +75,7 @@ def _steps(batch: Batch, names: list[str]) -> tuple[Floats, Floats]:
     """The distances and seconds between the successive rows of each name, where it has moved."""
     numbers = numbered(names)
     order = np.lexsort((batch.stamps, numbers))
+    order = order[np.isfinite(batch.positions[order, 0])]
     distances = np.hypot(*np.diff(batch.positions[order, :2], axis=0).T)
     moved = (np.diff(numbers[order]) == 0) & (distances > 0)
     return distances[moved], np.diff(batch.stamps[order])[moved] / 1e9

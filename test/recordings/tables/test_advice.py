@@ -183,3 +183,8 @@ def test_a_fleet_that_is_sorted_by_ship(smooth):
     )
     save("time_s,MMSI,lat,lon", rows)
     assert_tracks(followed(smooth, f"in.csv {KEYED}"), SHIPS)
+
+
+def test_rows_without_a_position_do_not_hide_a_fleet(smooth):
+    save("time,Schiff,lat,lon", (r for row in fleet() for r in (row, (*row[:2], "", ""))))
+    assert_tracks(followed(smooth, f"in.csv {KEYED}"), SHIPS)

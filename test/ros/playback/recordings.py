@@ -39,7 +39,7 @@ def table(path, header, rows):
 
 def bag(path, messages):
     """Each of `messages` is a topic, a bag time and an rclpy message."""
-    files = ROOT.glob("test/messages/[rv]*/*.msg")
+    files = ROOT.glob("test/messages/[prv]*/*.msg")
     store = new_typestore(2, {f"{f.parent.name}/msg/{f.stem}": f.read_text() for f in files})
     rows = [
         (topic, f"{m.__module__.split('.')[0]}/msg/{type(m).__name__}", time, serialize_message(m))

@@ -83,3 +83,10 @@ def test_what_the_node_could_not_read_is_refused(tmp_path, header, values, cause
     recordings.table(tmp_path / "t.csv", f"time_s,{header},id", rows)
     with pytest.raises(InputError, match=cause):
         cues(tmp_path / "t.csv", values)
+
+
+def test_px4_s_messages_are_played_whole_with_no_path(tmp_path):
+    kind = recordings.installed("px4_msgs", "VehicleLocalPosition")
+    sent = [kind(timestamp_sample=stamp // 1000, x=1.0, xy_valid=True) for stamp in STAMPS]
+    recordings.bag(tmp_path / "bag", [("/p", *pair) for pair in zip(STAMPS, sent, strict=True)])
+    assert [message for _, message in cues(tmp_path / "bag", {})] == sent
