@@ -175,6 +175,12 @@ def test_a_short_run_stays_near_its_measurements(count):
     np.testing.assert_allclose(smooth(times, measured, AUTO).positions, measured, atol=0.01)
 
 
+def test_a_moving_target_is_smoothed_within_its_first_seconds():
+    times, measured, path = wander(60)
+    measured, path = (positions + 10 * times[:, None] for positions in (measured, path))
+    assert loss(smooth(times, measured, AUTO).positions, measured, path, 0) < 0.6
+
+
 @pytest.mark.parametrize("wrong_by", [1e-4, 1, 1e4])
 def test_a_stated_covariance_says_which_fixes_are_better_whatever_its_scale(wrong_by):
     times, measured, path = wander()

@@ -32,7 +32,8 @@ constexpr double kBlur = 0.15, kScatter = 0.3;      // That is unsure, the more 
 // and such doubt counts towards motion: most at level 0, where a mistake would erase it.
 constexpr double kCaution = 0.5;
 constexpr double kCautionFinest = 2;
-constexpr double kCautionOnward = 55;  // more at first, if the steps keep a direction
+// At first it counts more if the steps keep a direction: for the knee, and for the noise at it.
+constexpr double kOnwardKnee = 16, kOnwardNoise = 55;
 constexpr double kNoiseSlope = 1.5;  // the most at which noise goes on growing at the knee
 
 // Shares of a level's energy.
@@ -135,13 +136,13 @@ class Spectrum {
       Parts parts = k ? Parts{(1 - kUnseen) * b[k], kUnseen * b[k]} : Parts{kHidden * b[0], b[0]};
       if (k + 1 < count) {
         const double slope = std::log2(b[k + 1] / b[k]), doubt = levels_[k + 1].doubt(k + 1);
-        const double onward = kCautionOnward * std::max(0., onward_.value) * doubt;
-        const double caution = (k ? kCaution : kCautionFinest + onward) * doubt;
+        const double onward = k ? 0 : std::max(0., onward_.value) * square(doubt);
+        const double caution = (k ? kCaution : kCautionFinest) * doubt;
         const double steep = std::min(k ? kSteep : kSteepFinest, flattest + kRise);
-        const double above = slope + caution - steep;
+        const double above = slope + caution + kOnwardKnee * onward - steep;
         chance = 1 / (1 + std::exp(-above / std::hypot(kBlur, kScatter * doubt)));
         if (left * (1 - chance) < 1e-3) chance = 1;  // the rest is not worth the time
-        parts = split(b, k, count, k ? 0 : caution, flattest);
+        parts = split(b, k, count, k ? 0 : caution + kOnwardNoise * onward, flattest);
         flattest = std::clamp(slope, 0., flattest);
         if (!k) colour = std::clamp(2 * (slope - 2 * doubt), 0., 1.);
       }
