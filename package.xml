@@ -2,7 +2,7 @@
 <?xml-model href="http://download.ros.org/schema/package_format3.xsd" schematypens="http://www.w3.org/2001/XMLSchema"?>
 <package format="3">
   <name>rfls</name>
-  <version>0.2.0</version>
+  <version>0.3.0</version>
   <description>Robust fixed-lag smoothing of position measurements, for ROS 2 and offline.</description>
   <maintainer email="maintainers@rfls.example">The rfls maintainers</maintainer>
   <license>Apache-2.0</license>
