@@ -135,6 +135,7 @@ cdef class Scene:
     cdef vector[Count] whose  # of each step that was given out: see `give`
     cdef vector[double] what
     cdef int d, n, lag
+    cdef int classes  # seen so far; while there is only one, it says nothing of a match
     cdef Count now, origin, latest
     cdef readonly Count pending
     cdef public bint links  # as the outlet's
@@ -261,7 +262,8 @@ cdef class Scene:
             memcpy(measured.traits, traits + row * kTraits, 8 * kTraits)
             if attitudes:
                 measured.attitude = attitudes[row]
-            detection.label = <int>measured.traits[0]
+            self.classes = max(self.classes, <int>measured.traits[0])
+            detection.label = <int>measured.traits[0] * (self.classes > 1)
             for a in range(d):
                 detection.position[a] = measured.position[a] = positions[3 * row + a]
                 detection.variance[a] = measured.noise[a * (d + 1)]
