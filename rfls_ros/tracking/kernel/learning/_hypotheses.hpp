@@ -29,7 +29,7 @@ constexpr double kUpWild = 1.5e-3;    // straight into the wild gear,
 constexpr double kUpNext = 0.012;     // or one further
 constexpr double kHold = 0.9;         // of staying in a higher gear,
 constexpr double kHoldWild = 0.5;     // or in the wild one: a bounce takes a sample or two
-constexpr double kJump = 1.2e-4;      // of a jump, the explanation of last resort
+constexpr double kJump = 7e-5;        // of a jump, the explanation of last resort
 constexpr double kJumpBunched = 0.1;  // but for bunched stamps, where motion takes no time
 
 // Sizes, as Student's t. Under one degree of freedom, each decade is nearly as likely as the next.
