@@ -33,10 +33,12 @@ RESTARTS = {
 NOTES = {
     "bad_covariance": "the message's covariance is unusable, so the configured variance is used",
     "zero_stamp": "the stamp is zero, so the receive time is used",
-    "no_orientation": "the measurement has no valid orientation, so those around it stand in",
+    "no_orientation": "the measurement has no valid orientation, so any others stand in; "
+    "outputs.orientation course needs none",
     "bad_transform": "a transform with a NaN, no unit quaternion, or bad frames is ignored",
     "crowded_stamp": "several positions share one stamp and are averaged: either the times are too "
-    "coarse, or these are several targets, which need names or targets.associate",
+    "coarse, or these are several targets, which need targets.enabled, with names or "
+    "targets.associate",
     "far_origin": "gps.origin is far from the first fix: it is latitude, then longitude",
     "timeout": "a silent track was flushed and ended",
     "frozen": "the position has frozen in full motion: the sensor has probably lost its target",

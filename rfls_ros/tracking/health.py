@@ -140,4 +140,4 @@ class Health:
             return []
         cause = drops.most_common(1)[0][0]
         level = ERROR if total >= recent["received"] else WARN
-        return [(level, f"{total} measurements dropped, mostly: {DROPS[cause]}; check the sensor")]
+        return [(level, f"{total} measurements dropped, mostly: {DROPS[cause]}")]

@@ -128,9 +128,10 @@ class TransformBuffer:
         child = tops[tops[0] in ways[1]]
         edge = self._edges[child]
         first, last = ((limit - stamp) / 1e9 for limit in (edge.stamps[0], edge.stamps[-1]))
+        advice = "or start /tf sooner" if first > 0 else "or raise transforms.timeout"
         return MissingLinkError(
             f"the link {edge.links[-1].parent!r:.80} → {child!r:.80} is known from {first:+.3f} s "
-            f"to {last:+.3f} s of the stamp; check the clocks, or raise transforms.timeout",
+            f"to {last:+.3f} s of the stamp; check the clocks, {advice}",
         )
 
     def _way_up(self, frame: str) -> list[str]:
