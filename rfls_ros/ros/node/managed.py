@@ -79,4 +79,4 @@ class ManagedTracker(LifecycleNodeMixin, TrackerNode):
             return
         beat = bond.msg_type(id=self.get_name(), instance_id=str(uuid.uuid4()), active=True)
         beat.heartbeat_period, beat.heartbeat_timeout = _HEARTBEAT, _BOND_TIMEOUT
-        self.create_timer(_HEARTBEAT, lambda: bond.publish(beat), clock=self._steady)
+        self._every(_HEARTBEAT, lambda: bond.publish(beat), self._steady)

@@ -1,6 +1,7 @@
 """The node: a thin shell around the tracking pipeline."""
 
 import sys
+from collections.abc import Callable
 from typing import Any
 
 from rclpy.clock import Clock, ClockType
@@ -52,10 +53,10 @@ class TrackerNode(LeanNode):
     def activate(self) -> None:
         """Subscribe, and start the timers."""
         self._feed.listen(True)
-        self.create_timer(_TICK, self._on_tick, clock=self._steady)
-        self.create_timer(_DISPLAY_PERIOD, self._display.publish, clock=self._steady)
-        self.create_timer(diagnostics.PERIOD, self._diagnostics.publish, clock=self._steady)
-        self._brisk = self.create_timer(pacing.PERIOD, self._on_brisk_tick, clock=self._steady)
+        self._every(_TICK, self._on_tick, self._steady)
+        self._every(_DISPLAY_PERIOD, self._display.publish, self._steady)
+        self._every(diagnostics.PERIOD, self._diagnostics.publish, self._steady)
+        self._brisk = self._every(pacing.PERIOD, self._on_brisk_tick, self._steady)
         self._is_active = self._is_brisk = True
         self._predicting: Any = None
         self._set_rate(self._pipeline.parameters["outputs.rate"])
@@ -70,6 +71,16 @@ class TrackerNode(LeanNode):
             self._is_active = False
             for timer in list(self.timers):
                 self.destroy_timer(timer)
+
+    def _every(self, period: float, callback: Callable[[], None], clock: Any = None) -> Any:
+        """The events executor still fires a timer that was due when it was destroyed."""
+
+        def fire() -> None:
+            if timer in self.timers:
+                callback()
+
+        timer = self.create_timer(period, fire, clock=clock)
+        return timer
 
     def _warn(self, message: str) -> None:
         self.get_logger().warning(message)
@@ -128,7 +139,7 @@ class TrackerNode(LeanNode):
     def _set_rate(self, rate: float) -> None:
         if self._predicting:
             self.destroy_timer(self._predicting)
-        self._predicting = self.create_timer(1 / rate, self._on_prediction_due) if rate else None
+        self._predicting = self._every(1 / rate, self._on_prediction_due) if rate else None
 
     def _on_prediction_due(self) -> None:
         self._feed.catch_up()  # the other outputs go first

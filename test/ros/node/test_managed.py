@@ -1,5 +1,7 @@
 """The managed node's transitions, over DDS."""
 
+import signal
+
 import pytest
 
 pytest.importorskip("rclpy", reason="needs ROS 2, or the ros extra")
@@ -130,3 +132,19 @@ def test_a_player_waits_for_it_and_is_never_taken_for_a_faulty_sensor(ros, tmp_p
     assert_equal(tracker.collect(40), track(stream(40), {"lag": 5}))
     assert tracker.status(lambda text, _: text == "the recording has ended")[0] == 0
     assert "the sensor" not in ros.log()
+
+
+def test_timers_and_messages_that_were_due_do_not_reach_a_stopped_node(ros):
+    """While the process stands still, they pile up beside the requests."""
+    manager = Manager(ros, {"outputs.rate": 100}, "--autostart")
+    sensor, client = ros.sensor(), manager._clients[ChangeState]
+    steps = Transition.TRANSITION_DEACTIVATE, Transition.TRANSITION_CLEANUP
+    for start in range(0, len(ROWS), 9):
+        ros.wait(sensor.publisher.get_subscription_count)
+        manager.process.send_signal(signal.SIGSTOP)
+        calls = [client.call_async(ChangeState.Request(transition=Transition(id=s))) for s in steps]
+        sensor.send(ROWS[start : start + 9])
+        ros.pause(0.2)
+        manager.process.send_signal(signal.SIGCONT)
+        assert all(ros.wait(call.done) and call.result().success for call in calls)
+        assert manager.go("configure", "activate") == (True, "active")

@@ -60,7 +60,8 @@ def test_boxes_come_back_on_both_lists_and_the_markers(ros, way):
     assert [stamp_of(array) for array in now] == [EPOCH + number * STEP for number in range(50)]
     ros.wait(lambda: latest and stamp_of(latest[-1]) == stamp_of(now[-1]))
     assert now[-1].detections[0].results[0].pose == latest[-1].pose
-    ros.wait(lambda: len(late) == 31 and stamp_of(markers[-1].markers[-1]) == stamp_of(late[-1]))
+    ros.wait(lambda: len(late) == 31 and markers and markers[-1].markers)
+    ros.wait(lambda: stamp_of(markers[-1].markers[-1]) == stamp_of(late[-1]))
     shown, box = {m.type: m for m in markers[-1].markers}, late[-1].detections[0].bbox
     assert (shown[Marker.CUBE].pose, shown[Marker.CUBE].scale) == (box.center, box.size)
     assert shown[Marker.TEXT_VIEW_FACING].text == "car 1"
