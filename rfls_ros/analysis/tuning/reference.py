@@ -93,11 +93,13 @@ def _cross_validated(part: Survey, base: Parameters) -> Track:
         squares = (residuals / np.maximum(1 - shares, 1e-9)) ** 2 / noise
         return float(np.log1p(squares.mean(axis=1) / _GROSS).mean())
 
-    best = smooth(_FOLLOWING)
-    for bandwidth in _BANDWIDTHS:
-        with suppress(RestlessError):
-            best = min(best, smooth(bandwidth), key=loss)
-    return best
+    def candidates() -> Iterator[Track]:
+        yield smooth(_FOLLOWING)
+        for bandwidth in _BANDWIDTHS:
+            with suppress(RestlessError):
+                yield smooth(bandwidth)
+
+    return min(candidates(), key=loss)
 
 
 def _variances(track: Track) -> Floats:

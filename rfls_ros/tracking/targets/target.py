@@ -74,7 +74,8 @@ class Target(Life):
         """
         assert self.last is not None
         self.obey_guard()
-        count, n, before = len(batch), self._order * self._d, self.kernel.copy()
+        count, n = len(batch), self._order * self._d
+        before = self.kernel.copy() if self.is_guarded else None  # only the guard undoes a run
         dts = np.diff(batch.stamps, prepend=self.last.stamp) / 1e9
         positions, sensors = np.ascontiguousarray(batch.positions, float), batch.filled("sensors")
         noise, stated = self.noise.of_all(batch)
@@ -89,7 +90,7 @@ class Target(Life):
         records = join_batches([Batch.of(self._window), batch])
         track, ran_away = self.estimates(records[:written], means, V, thetas, weights)
         seen = dts[:taken], noise[:taken]
-        if self.is_guarded and not self.guard.accepts_run(*seen, has_run_away=ran_away):
+        if before is not None and not self.guard.accepts_run(*seen, has_run_away=ran_away):
             self.takes_runs = False
             self.go_back(before, self.turns)
             return 0, None
