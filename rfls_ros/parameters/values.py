@@ -171,6 +171,10 @@ def maneuver_variance(parameters: Parameters) -> float:
     return float(DEFINITIONS["model.maneuver_variance"].default if value == AUTO else value)
 
 
+def reads_orientations(parameters: Parameters) -> bool:
+    return parameters["outputs.orientation"] in ("measured", "smoothed")
+
+
 def wait_limits(parameters: Parameters, name: str) -> tuple[int, int]:
     """The least and the most nanoseconds of one of the `WAITS`. They differ where it is `auto`."""
     value, definition = parameters[name], DEFINITIONS[name]

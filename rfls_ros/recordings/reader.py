@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from rfls_ros.errors import InputError
-from rfls_ros.parameters.values import Parameters
+from rfls_ros.parameters.values import Parameters, reads_orientations
 from rfls_ros.recordings.bags.files import is_bag
 from rfls_ros.recordings.bags.reader import BagRecording
 from rfls_ros.recordings.recording import Recording, TopicError
@@ -37,7 +37,7 @@ def open_recording(
     if not (path.is_file() or path.is_dir()):
         fault = "is not a regular file: save it to one first" if path.exists() else "does not exist"
         raise InputError(f"{path} {fault}")
-    oriented |= bool(parameters and parameters["outputs.orientation"] in ("measured", "smoothed"))
+    oriented |= bool(parameters and reads_orientations(parameters))
     if not is_bag(path):
         yield TableRecording(path, topics, parameters or Parameters({}), settled, oriented)
     elif given := [name for name, value in options.items() if value and name != "keeps_axes"]:

@@ -4,7 +4,7 @@ from rfls_ros.parameters.kinds import FIRST
 from rfls_ros.parameters.values import Parameters
 from rfls_ros.tracking.counters import Counters
 from rfls_ros.tracking.inputs.geodesy import LocalFrame
-from rfls_ros.tracking.measurements import GEODETIC, Measurement
+from rfls_ros.tracking.measurements import DEFAULT_FRAME, GEODETIC, Measurement
 
 _GPS_FRAME = "enu"
 
@@ -19,6 +19,11 @@ class Frames:
         self.local: LocalFrame | None = None  # east, north and up at the GPS origin
         self.has_fix = False  # whether that has been used
         self._origin: object = FIRST
+
+    @property
+    def published(self) -> str:
+        """The frame that the outputs name."""
+        return self.track or DEFAULT_FRAME
 
     def start(self, parameters: Parameters) -> None:
         """Unless it is configured, let the next measurement choose the frame."""

@@ -6,7 +6,7 @@ from math import isfinite
 import numpy as np
 
 from rfls_ros.estimation.arrays import Flags
-from rfls_ros.parameters.values import Parameters, sensors_of
+from rfls_ros.parameters.values import Parameters, reads_orientations, sensors_of
 from rfls_ros.tracking.counters import Counters
 from rfls_ros.tracking.inputs.checks import in_range, is_usable
 from rfls_ros.tracking.inputs.frames import Frames
@@ -26,7 +26,7 @@ class Intake(Filter):
         self._counters, self._frames, self._key_source = counters, frames, key_source
         self._d, self._transforms = parameters["dimensions"], parameters["transforms.enabled"]
         self._in_scans = parameters["targets.associate"]
-        self._needs_orientation = parameters["outputs.orientation"] in ("measured", "smoothed")
+        self._needs_orientation = reads_orientations(parameters)
         self._watches_keys = not parameters["targets.enabled"]
         self._keys: dict[int, str] = {}  # by sensor, the first that it named
         self.configure(parameters)

@@ -19,6 +19,7 @@ Work = Generator[None, None, _Result]  # yields between slices, so that a node c
 
 LADDER = [float(f"{digit}e{power}") for power in range(0, -9, -1) for digit in (5, 2, 1)]
 MARGIN = 1.3  # a suggested or tuned tolerance settles even when it is this much larger
+_MOST_TRIED, _SAFE_LAG = 0.1, 0.45  # the safe region's largest c; an L√c that suits any noise
 _MAX_SPAN = 2**17
 _NAMES = (
     "model.maneuver_variance",
@@ -64,6 +65,11 @@ def settles(parameters: Parameters, interval: float) -> bool:
     return finish(trial(recursion, conditions, recursion.tolerance))
 
 
+def safe_tolerance(lag: int) -> float:
+    """The edge of `surely_settles` where nothing is known of the noise."""
+    return min(_MOST_TRIED, (_SAFE_LAG / lag) ** 2)
+
+
 def surely_settles(recursion: Recursion, conditions: Conditions) -> bool:
     """Whether no trial is needed.
 
@@ -72,10 +78,10 @@ def surely_settles(recursion: Recursion, conditions: Conditions) -> bool:
     that trials find, and test_safe_region.py sweeps them.
     """
     (dt, variances), root = conditions, math.sqrt(recursion.tolerance)
-    if recursion.tolerance > 0.1:
+    if recursion.tolerance > _MOST_TRIED:
         return False
     lag, noisiest = recursion.lag * root, max(variances)
-    if lag < (0.65 if min(variances) == noisiest else 0.45):
+    if lag < (0.65 if min(variances) == noisiest else _SAFE_LAG):
         return True
     ratio = noisiest / (2 * recursion.alpha * recursion.maneuver_variance * dt**3)
     memory, limit = ratio ** (1 / 4), 0.75

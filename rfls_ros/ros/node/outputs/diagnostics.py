@@ -9,7 +9,6 @@ from rfls_ros.ros.node.inputs.feed import Feed
 from rfls_ros.ros.node.inputs.inbox import LeanNode
 from rfls_ros.ros.node.outputs.estimates import check_broadcast
 from rfls_ros.tracking.health import ERROR, OK, WARN
-from rfls_ros.tracking.measurements import DEFAULT_FRAME
 from rfls_ros.tracking.pipeline import Pipeline
 
 PERIOD, _FIRST_WARNING, _WARNING_PERIOD = 1.0, 2.5, 10.0  # seconds
@@ -64,7 +63,7 @@ class Diagnostics:
         problems = []
         try:
             if pipeline.targets:
-                check_broadcast(parameters, pipeline.frames.track or DEFAULT_FRAME)
+                check_broadcast(parameters, pipeline.frames.published)
         except InputError as error:
             problems.append((ERROR, str(error)))
         if parameters["outputs.rate"] and silence is not None:

@@ -9,7 +9,6 @@ from visualization_msgs.msg import Marker, MarkerArray
 from rfls_ros.ros.node.outputs import encoding
 from rfls_ros.ros.node.outputs.shapes import Trail, shapes_of
 from rfls_ros.ros.node.outputs.view import View
-from rfls_ros.tracking.measurements import DEFAULT_FRAME
 from rfls_ros.tracking.pipeline import Pipeline
 from rfls_ros.tracking.track import State
 
@@ -41,7 +40,7 @@ class Display:
             trail.resize(self._length)
 
     def add(self, states: list[State]) -> None:
-        if (frame := self._pipeline.frames.track or DEFAULT_FRAME) != self._frame:
+        if (frame := self._pipeline.frames.published) != self._frame:
             self._log.info(f"the track is in the frame {frame!r:.80}")
             self.clear()
         self._frame, self._due, trails = frame, 0.0, self._trails

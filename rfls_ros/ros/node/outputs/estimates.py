@@ -23,7 +23,6 @@ from rfls_ros.ros.node.outputs.pacing import PERIOD, Paced
 from rfls_ros.ros.node.outputs.present import Present
 from rfls_ros.ros.runtime import linger
 from rfls_ros.tracking.inputs.geodesy import LocalFrame
-from rfls_ros.tracking.measurements import DEFAULT_FRAME
 from rfls_ros.tracking.outputs.scans import Scans
 from rfls_ros.tracking.pipeline import Pipeline
 from rfls_ros.tracking.track import State
@@ -157,7 +156,7 @@ class Outputs:
 
     def _setting(self) -> _Setting:
         pipeline = self._pipeline
-        frame = pipeline.frames.track or DEFAULT_FRAME
+        frame = pipeline.frames.published
         return _Setting(frame, pipeline.frames.antenna, pipeline.frames.local, pipeline.parameters)
 
     def _note_step(self, key: str) -> None:

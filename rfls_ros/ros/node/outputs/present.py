@@ -3,7 +3,6 @@
 from rclpy.publisher import Publisher
 
 from rfls_ros.recordings import cdr
-from rfls_ros.tracking.measurements import DEFAULT_FRAME
 from rfls_ros.tracking.outputs.prediction import predicted
 from rfls_ros.tracking.pipeline import Pipeline
 
@@ -48,5 +47,5 @@ class Present:
                 states.append(
                     (is_old and predicted(state, target, stamp, pipeline.parameters)) or state
                 )
-        frame = pipeline.frames.track or DEFAULT_FRAME
+        frame = pipeline.frames.published
         self._publisher.publish(cdr.detections(stamp, frame, states))

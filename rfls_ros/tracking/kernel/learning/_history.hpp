@@ -82,8 +82,8 @@ class History {
   // A velocity variance that allows for the speed of the first steps.
   double first_speed(double interval) const {
     const Step& first = steps.front();
-    double noise = 0, speed = 0, elapsed = 0;
-    for (int i = 0; i < d_; ++i) noise = std::max(noise, first.variance(i, d_));
+    const double noise = first.largest_variance(d_);
+    double speed = 0, elapsed = 0;
     for (int j = 1; j < int(steps.size()) && (j < kFirstSteps || speed == 0); ++j) {
       double distance = noise;
       for (int i = 0; i < d_; ++i) distance += square(steps[j].y[i] - first.y[i]);

@@ -198,8 +198,7 @@ class LearningKernel final : public TrackKernel {
     double variances[3] = {variances_[0], variances_[1], variances_[2]};
     if (learner.adapts()) {
       const Step& first = history_.steps.front();
-      double noise = 0;
-      for (int i = 0; i < d_; ++i) noise = std::max(noise, first.variance(i, d_));
+      const double noise = first.largest_variance(d_);
       if (std::equal(origin_, origin_ + d_, position_)) variances[0] = kWide * noise;
       if (const double speed = history_.first_speed(learner.interval())) variances[1] = speed;
       if (learner.learns_density)

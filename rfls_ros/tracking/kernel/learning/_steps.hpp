@@ -25,6 +25,11 @@ struct Step {
   Reading reading;  // and its part of what that makes of the span
 
   double variance(int axis, int d) const { return R[axis * (d + 1)] * factors[axis]; }
+  double largest_variance(int d) const {
+    double largest = 0;
+    for (int axis = 0; axis < d; ++axis) largest = std::max(largest, variance(axis, d));
+    return largest;
+  }
   double unjudged() const { return counts ? 0 : span; }
   double weight() const { return reading.weight * trust; }
 };

@@ -14,6 +14,7 @@ from rfls_ros.parameters.kinds import AUTO
 from rfls_ros.parameters.values import Parameters, sensors_of
 from rfls_ros.tracking.kernel.kernel import Settings
 from rfls_ros.tracking.kernel.learning.values import Plan
+from rfls_ros.tracking.kernel.stability import safe_tolerance
 from rfls_ros.tracking.measurements import Batch, Measurement
 from rfls_ros.tracking.track import State, Track
 
@@ -58,7 +59,7 @@ def make_turns(parameters: Parameters) -> Turns | None:
 
 def turn_settings(parameters: Parameters) -> Settings:
     """No guard watches this kernel, so its tolerance is one that `surely_settles` at any noise."""
-    tolerance = min(parameters["tolerance"], 0.1, (0.45 / parameters["lag"]) ** 2)
+    tolerance = min(parameters["tolerance"], safe_tolerance(parameters["lag"]))
     variance = 1.0 if (given := parameters["model.turn_variance"]) == AUTO else given
     density = 2 * parameters["model.alpha"] * variance
     return Settings.of(parameters, tolerance)._replace(density=density)
