@@ -1,13 +1,10 @@
 """The robust fixed-lag smoother for any linear model."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rfls_ros.errors import InputError
-from rfls_ros.estimation.arrays import as_covariance, as_floats, as_lag, as_tolerance
+from rfls_ros.estimation.arrays import Floats, as_covariance, as_floats, as_lag, as_tolerance
 from rfls_ros.estimation.engines.augmented import AugmentedEngine
 from rfls_ros.estimation.engines.block import BlockEngine
 from rfls_ros.estimation.engines.engine import (
@@ -71,10 +68,8 @@ class Smoother:
         y = as_floats("measurement", measurement, (model.outputs,))
         u = np.zeros(n) if input is None else as_floats("input", input, (n,))
         c = self._tolerance if tolerance is None else as_tolerance(tolerance)
-        with self._arithmetic():
-            estimate = self._engine.update(_matrices(model), y, c, u)
-        self._started = True
-        return estimate
+        rows = _rows(self._take(model, y[None], np.array([c]), u[None], ends=False))
+        return rows[0] if rows else None
 
     @property
     def latest(self) -> Gaussian | None:
@@ -83,10 +78,7 @@ class Smoother:
 
     def flush(self) -> list[Estimate]:
         """Return the estimates still in the window, oldest first, and start anew."""
-        with self._arithmetic():
-            estimates = self._engine.flush()
-        self.reset()
-        return estimates
+        return _rows(self.run(np.empty((0, self._model.outputs))))
 
     def reset(self) -> None:
         """Discard the window and start anew from the prior."""
@@ -108,10 +100,7 @@ class Smoother:
             cs = as_floats("tolerances", tolerances, cs.shape)
             for extreme in (cs.min(initial=0), cs.max(initial=0)):
                 as_tolerance(float(extreme))
-        with self._arithmetic():
-            estimates = self._engine.run(_matrices(self._model), ys, cs, us)
-        self.reset()
-        return estimates
+        return self._take(self._model, ys, cs, us, ends=True)
 
     def _new_engine(self) -> Engine:
         if self._kind == "augmented":
@@ -124,17 +113,21 @@ class Smoother:
                 return WindowEngine(self._prior, self._lag, extension)
         return BlockEngine(self._prior, self._lag)
 
-    @contextmanager
-    def _arithmetic(self) -> Iterator[None]:
+    def _take(self, model: LinearModel, ys: Floats, cs: Floats, us: Floats, ends: bool) -> Estimate:
+        matrices = Matrices(model.A, model.Q, model.C, model.R)
         try:
-            yield
+            estimates = self._engine.run(matrices, ys, cs, us, ends=ends)
         except (FloatingPointError, np.linalg.LinAlgError):
             self.reset()
             raise InputError(
                 "the covariance left the range of double precision, and the smoother was reset: "
                 "the tolerance is too large for this lag, or the model is badly scaled"
             ) from None
+        self._started = True
+        if ends:
+            self.reset()
+        return estimates
 
 
-def _matrices(model: LinearModel) -> Matrices:
-    return Matrices(model.A, model.Q, model.C, model.R)
+def _rows(stacked: Estimate) -> list[Estimate]:
+    return [Estimate(*row) for row in zip(*stacked[:3], stacked.theta.tolist(), strict=True)]

@@ -1,6 +1,8 @@
 # cython: language_level=3, wraparound=False, binding=False, auto_pickle=False
 """The compiled window form, for any linear model. Every buffer's shape is checked here."""
 
+import numpy as np
+
 cdef extern from "rfls_ros/estimation/engines/_general.hpp" namespace "rfls" nogil:
     const int kMaxStates
 
@@ -23,15 +25,8 @@ cdef extern from "rfls_ros/estimation/engines/_buffer.hpp" namespace "rfls":
 MAX_STATES = kMaxStates
 
 
-cdef struct Output:  # the columns of a stacked `Estimate`
-    double* mean
-    double* nominal
-    double* least_favorable
-    double* theta
-
-
 cdef class Core:
-    """One window. A method whose arithmetic fails raises FloatingPointError."""
+    """One window."""
 
     cdef General* window
     cdef Py_ssize_t n
@@ -46,51 +41,34 @@ cdef class Core:
     def __dealloc__(self):
         del self.window
 
-    @property
-    def pending(self):
-        return self.window.pending()
-
-    def run(self, J, etas, tolerances, A, Q, inputs, *out):
-        """Take one sample for each row of `etas`; return how many estimates were written."""
-        cdef Py_ssize_t t, written = 0, count = len(etas), n = self.n
+    def run(self, J, etas, tolerances, A, Q, inputs, bint ends):
+        """Take one sample for each row of `etas`, and return the columns of an `Estimate`."""
+        cdef Py_ssize_t t = 0, row = 0, count = len(etas), n = self.n
+        cdef Py_ssize_t room = count + ends * self.window.pending()
         cdef const double* information = readable(J, n, n)
         cdef const double* eta = readable(etas, count, n)
         cdef const double* c = readable(tolerances, count, 0)
         cdef const double* move = readable(A, n, n)
         cdef const double* noise = readable(Q, n, n)
         cdef const double* u = readable(inputs, count, n)
-        cdef Output output = self.room(out, count)
-        for t in range(count):
-            if self.window.update(information, eta + t * n, c[t], move, noise, u + t * n):
-                self.write(output, written)
-                written += 1
+        out = np.empty((room, n)), np.empty((room, n, n)), np.empty((room, n, n)), np.empty(room)
+        cdef double* mean = writable(out[0], room, n, 0)
+        cdef double* P = writable(out[1], room, n, n)
+        cdef double* V = writable(out[2], room, n, n)
+        cdef double* theta = writable(out[3], room, 0, 0)
+        while t < count or (ends and self.window.pending()):
+            if t >= count:
+                self.window.flush_one()
+            if t >= count or self.window.update(information, eta + t * n, c[t], move, noise,
+                                                u + t * n):
+                theta[row] = self.window.oldest(mean + row * n, P + row * n * n, V + row * n * n)
+                row += 1
             if not self.window.sound():
                 raise FloatingPointError
-        return written
+            t += 1
+        return [column[:row] for column in out]
 
-    def flush(self, *out):
-        """Write the pending estimates."""
-        cdef Py_ssize_t t, count = self.window.pending()
-        cdef Output output = self.room(out, count)
-        for t in range(count):
-            self.window.flush_one()
-            if not self.window.sound():
-                raise FloatingPointError
-            self.write(output, t)
-
-    def latest(self, mean, covariance):
-        self.window.latest(writable(mean, self.n, 0, 0), writable(covariance, self.n, self.n, 0))
-
-    cdef Output room(self, tuple out, Py_ssize_t count) except *:
-        cdef Output output
-        output.mean = writable(out[0], count, self.n, 0)
-        output.nominal = writable(out[1], count, self.n, self.n)
-        output.least_favorable = writable(out[2], count, self.n, self.n)
-        output.theta = writable(out[3], count, 0, 0)
-        return output
-
-    cdef void write(self, Output output, Py_ssize_t row):
-        cdef Py_ssize_t n = self.n
-        output.theta[row] = self.window.oldest(
-            output.mean + row * n, output.nominal + row * n * n,
-            output.least_favorable + row * n * n)
+    def latest(self):
+        mean, V = np.empty(self.n), np.empty((self.n, self.n))
+        self.window.latest(writable(mean, self.n, 0, 0), writable(V, self.n, self.n, 0))
+        return mean, V

@@ -4,17 +4,17 @@ import numpy as np
 
 from rfls_ros.errors import InputError
 from rfls_ros.estimation.arrays import Floats, symmetric
-from rfls_ros.estimation.engines.engine import Engine, Estimate, Gaussian, Matrices
+from rfls_ros.estimation.engines.engine import Estimate, Gaussian, Matrices
 from rfls_ros.estimation.engines.tolerance import solve_theta
 
 MAX_AUGMENTED_STATES = 4096
 
 
-class AugmentedEngine(Engine):
+class AugmentedEngine:
     """The readable reference, at O(L³) a step."""
 
     def __init__(self, prior: Gaussian, lag: int) -> None:
-        super().__init__(prior, lag)
+        self.states, self.lag = len(prior.mean), lag
         n, size = self.states, (lag + 1) * self.states
         if size > MAX_AUGMENTED_STATES:
             raise InputError(
@@ -26,7 +26,16 @@ class AugmentedEngine(Engine):
         self.xi[:n], self.V[:n, :n] = prior
         self.steps = 0
 
+    def run(
+        self, model: Matrices, ys: Floats, tolerances: Floats, us: Floats, *, ends: bool
+    ) -> Estimate:
+        steps = (self.update(model, *step) for step in zip(ys, tolerances, us, strict=True))
+        rows, n = [*filter(None, steps), *(self.flush() if ends else ())], self.states
+        mean, P, V, theta = (np.array([row[i] for row in rows]) for i in range(4))
+        return Estimate(mean.reshape(-1, n), P.reshape(-1, n, n), V.reshape(-1, n, n), theta)
+
     def update(self, model: Matrices, y: Floats, tolerance: float, u: Floats) -> Estimate | None:
+        """Take y_t, and return the estimate of x_{t−L+1} once there is one."""
         self.steps += 1
         full = self.steps >= self.lag
         # Until the window is full, the tolerance would act on the arbitrary blocks alone.
@@ -70,6 +79,7 @@ class AugmentedEngine(Engine):
         return self._block(1)
 
     def flush(self) -> list[Estimate]:
+        """The estimates still in the window, oldest first."""
         blocks = (self._block(j) for j in range(min(self.steps, self.lag - 1), 0, -1))
         return [Estimate(mean, V, V.copy(), 0.0) for mean, V in blocks]
 

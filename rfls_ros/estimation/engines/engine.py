@@ -2,12 +2,9 @@
 
 import importlib
 import warnings
-from abc import ABC, abstractmethod
 from functools import cache
 from types import ModuleType
-from typing import Any, NamedTuple
-
-import numpy as np
+from typing import Any, NamedTuple, Protocol
 
 from rfls_ros.estimation.arrays import Floats
 
@@ -35,42 +32,19 @@ class Matrices(NamedTuple):
     R: Floats
 
 
-class Engine(ABC):
-    """One stream through the smoother, from its prior to its flush. The arguments are trusted.
+class Engine(Protocol):
+    """One stream through the smoother, from its prior to its end. The arguments are trusted.
 
     Arithmetic that fails raises FloatingPointError or LinAlgError.
     """
 
-    def __init__(self, prior: Gaussian, lag: int) -> None:
-        self.states, self.lag = len(prior.mean), lag
+    def run(
+        self, model: Matrices, ys: Floats, tolerances: Floats, us: Floats, *, ends: bool
+    ) -> Estimate:
+        """The estimate of x_{t−L+1} for each y_t that has one; if the stream `ends`, the rest."""
 
-    @abstractmethod
-    def update(self, model: Matrices, y: Floats, tolerance: float, u: Floats) -> Estimate | None:
-        """Take y_t, and return the estimate of x_{t−L+1} once there is one."""
-
-    @abstractmethod
     def latest(self) -> Gaussian:
         """The estimate of x_t."""
-
-    @abstractmethod
-    def flush(self) -> list[Estimate]:
-        """The estimates still in the window, oldest first. This ends the stream."""
-
-    def run(self, model: Matrices, ys: Floats, tolerances: Floats, us: Floats) -> Estimate:
-        """Take a whole stream and flush it."""
-        steps = (self.update(model, *step) for step in zip(ys, tolerances, us, strict=True))
-        estimates = [estimate for estimate in steps if estimate is not None] + self.flush()
-        stacked = empty_estimates(len(estimates), self.states)
-        for row, estimate in enumerate(estimates):
-            for column, value in zip(stacked, estimate, strict=True):
-                column[row] = value
-        return stacked
-
-
-def empty_estimates(count: int, n: int) -> Estimate:
-    return Estimate(
-        np.empty((count, n)), np.empty((count, n, n)), np.empty((count, n, n)), np.empty(count)
-    )
 
 
 @cache
