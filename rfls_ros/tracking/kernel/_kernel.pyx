@@ -96,10 +96,6 @@ cdef class WindowKernel:
         return self.kernel.weight
 
     @property
-    def oldest_weight(self):
-        return self.kernel.oldest_weight
-
-    @property
     def misfit(self):
         return self.kernel.misfit
 
@@ -163,31 +159,29 @@ cdef class WindowKernel:
 
     def oldest(self):
         cdef double theta = self.kernel.oldest(self.mean_data, self.covariance_data)
-        return self.mean.copy(), self.covariance.copy(), theta
+        return self.mean.copy(), self.covariance.copy(), theta, self.kernel.oldest_weight
 
     def latest(self):
         self.kernel.latest(self.mean_data, self.covariance_data)
         return self.mean.copy(), self.covariance.copy()
 
-    def run(self, dts, positions, noise, weights, means, covariances, thetas,
-            sensors=None, stated=None):
-        cdef Py_ssize_t taken = 0, written = 0, count = len(dts), n = self.n
-        cdef Py_ssize_t width = positions.shape[1], stride = self.d * self.d * (len(noise) > 1)
-        require(width >= self.d)
+    def run(self, dts, positions, noise, sensors, stated):
+        cdef Py_ssize_t taken = 0, written = 0, count = len(dts), n = self.n, stride = self.d * self.d
+        sources = 2.0 * sensors + stated
+        out = np.empty((count, n)), np.empty((count, n, n)), np.empty(count), np.empty(count)
         cdef const double* dt = readable(dts, count, 0)
-        cdef const double* y = readable(positions, count, width)
-        cdef const double* R = readable(noise, count if stride else 1, self.d * self.d)
-        cdef double* weight = writable(weights, count, 0, 0)
-        cdef double* mean = writable(means, count, n, 0)
-        cdef double* V = writable(covariances, count, n, n)
-        cdef double* theta = writable(thetas, count, 0, 0)
-        sources = 2.0 * sensors + stated if self.learner else None
-        cdef const double* source = readable(sources, count, 0) if self.learner else NULL
+        cdef const double* y = readable(positions, count, 3)
+        cdef const double* R = readable(noise, count, stride)
+        cdef const double* source = readable(sources, count, 0)
+        cdef double* mean = writable(out[0], count, n, 0)
+        cdef double* V = writable(out[1], count, n, n)
+        cdef double* theta = writable(out[2], count, 0, 0)
+        cdef double* weight = writable(out[3], count, 0, 0)
         cdef Status status
         with nogil:
             while taken < count:
-                status = self.kernel.step(dt[taken], y + taken * width, R + taken * stride,
-                                          <int>source[taken] if source else 0)
+                status = self.kernel.step(dt[taken], y + 3 * taken, R + stride * taken,
+                                          <int>source[taken])
                 if status == kJumped or status == kFailed:
                     break
                 taken += 1
@@ -195,4 +189,4 @@ cdef class WindowKernel:
                     theta[written] = self.kernel.oldest(mean + written * n, V + written * n * n)
                     weight[written] = self.kernel.oldest_weight
                     written += 1
-        return taken, written
+        return taken, tuple([column[:written] for column in out])

@@ -28,6 +28,7 @@ from rfls_ros.tracking.kernel.singer import discretize, noise_density
 # the same answer: JUMPED wants a flush and a new start, FAILED a new start.
 QUIET, DELIVERED, JUMPED, FAILED = range(4)
 NEEDS_COMPILED = "needs engine: window, and rfls built with a C++ compiler and Cython"
+Columns = tuple[Floats, Floats, Floats, Floats]  # what `Kernel.oldest` gives, for many
 
 
 class Settings(NamedTuple):
@@ -54,7 +55,6 @@ class Kernel(Protocol):
     """Positions may have further coordinates; a covariance is d×d numbers, by rows."""
 
     weight: float  # of the last measurement
-    oldest_weight: float  # of the delivered one, with what hindsight the kernel has
     misfit: float  # the sum of squared Mahalanobis innovations, each capped at GROSS
 
     def configure(self, settings: Settings) -> None: ...
@@ -65,16 +65,11 @@ class Kernel(Protocol):
         """Begin at rest at `position`. The arithmetic is done relative to `origin`."""
 
     def step(
-        self,
-        dt: float,
-        position: Sequence[float],
-        noise: Sequence[float],
-        sensor: int,
-        stated: bool,
+        self, dt: float, position: Sequence[float], R: Sequence[float], sensor: int, stated: bool
     ) -> int:
         """Take a measurement `dt` seconds after the last; after DELIVERED, `oldest` is new.
 
-        `stated` says that the noise is the message's own.
+        `stated` says that its covariance R is the message's own.
         """
 
     def copy(self) -> "Kernel": ...
@@ -85,28 +80,15 @@ class Kernel(Protocol):
     def suspects(self) -> int:
         """After JUMPED: how many of the newest steps in the window belong to the next track."""
 
-    def oldest(self) -> tuple[Floats, Floats, float]:
-        """The delivered mean, V and θ."""
+    def oldest(self) -> tuple[Floats, Floats, float, float]:
+        """The delivered mean, V and θ, and its weight with what hindsight the kernel has."""
 
     def latest(self) -> tuple[Floats, Floats]: ...
 
     def run(
-        self,
-        dts: Floats,
-        positions: Floats,
-        noise: Floats,
-        weights: Floats,
-        means: Floats,
-        covariances: Floats,
-        thetas: Floats,
-        sensors: Integers | None = None,
-        stated: Flags | None = None,
-    ) -> tuple[int, int]:
-        """Step until the end, JUMPED or FAILED; returns the rows taken and the estimates written.
-
-        `noise` has one covariance for each row, or one for all; the next four are the estimates'.
-        A `Learner` also needs the last two.
-        """
+        self, dts: Floats, positions: Floats, noise: Floats, sensors: Integers, stated: Flags
+    ) -> tuple[int, Columns]:
+        """Step until the end, JUMPED or FAILED; returns the rows taken, and their estimates."""
 
 
 def make_kernel(parameters: Parameters, engine: str) -> Kernel:
@@ -126,7 +108,7 @@ class DenseKernel:
     """A `Kernel` on Algorithm 1 or 2."""
 
     def __init__(self, order: int, dimensions: int, lag: int, kind: type[AugmentedEngine]) -> None:
-        self.weight, self.oldest_weight, self.misfit = 1.0, 1.0, 0.0
+        self.weight, self.misfit = 1.0, 0.0
         self._order, self._d, self._lag, self._kind = order, dimensions, lag, kind
         self._axes = np.eye(dimensions)
         self._C = np.kron(self._axes, np.eye(1, order))
@@ -148,19 +130,14 @@ class DenseKernel:
         self._failed = False
 
     def step(
-        self,
-        dt: float,
-        position: Sequence[float],
-        noise: Sequence[float],
-        sensor: int,
-        stated: bool,
+        self, dt: float, position: Sequence[float], R: Sequence[float], sensor: int, stated: bool
     ) -> int:
         if self._failed:
             return FAILED
         try:
             with np.errstate(over="raise", invalid="raise", divide="raise"):
                 y = np.array(position[: self._d]) - self._C @ self._origin
-                return self._step(dt, y, np.reshape(noise, (self._d, self._d)))
+                return self._step(dt, y, np.reshape(R, (self._d, self._d)))
         except (FloatingPointError, np.linalg.LinAlgError):
             self._failed = True
             return FAILED
@@ -207,40 +184,30 @@ class DenseKernel:
     def _deliver(self, estimate: Estimate | None) -> int:
         if estimate is None:
             return QUIET
-        self._oldest, self.oldest_weight = estimate, self._weights.popleft()
-        self._failed = not _sound(estimate.mean, estimate.least_favorable_covariance)
+        mean, _, V, theta = estimate
+        self._oldest = mean + self._origin, V, theta, self._weights.popleft()
+        self._failed = not _sound(mean, V)
         return FAILED if self._failed else DELIVERED
 
-    def oldest(self) -> tuple[Floats, Floats, float]:
-        mean, _, V, theta = self._oldest
-        return mean + self._origin, V, theta
+    def oldest(self) -> tuple[Floats, Floats, float, float]:
+        return self._oldest
 
     def latest(self) -> tuple[Floats, Floats]:
         mean, V = self._engine.latest()
         return mean + self._origin, V
 
     def run(
-        self,
-        dts: Floats,
-        positions: Floats,
-        noise: Floats,
-        weights: Floats,
-        means: Floats,
-        covariances: Floats,
-        thetas: Floats,
-        sensors: Integers | None = None,
-        stated: Flags | None = None,
-    ) -> tuple[int, int]:
-        written = 0
-        for row, dt in enumerate(dts.tolist()):
-            status = self.step(dt, positions[row], noise[row % len(noise)], 0, False)
-            if status in (JUMPED, FAILED):
-                return row, written
+        self, dts: Floats, positions: Floats, noise: Floats, sensors: Integers, stated: Flags
+    ) -> tuple[int, Columns]:
+        taken, found, n = 0, [], len(self._origin)
+        for row in zip(dts.tolist(), positions, noise, sensors, stated, strict=True):
+            if (status := self.step(*row)) in (JUMPED, FAILED):
+                break
+            taken += 1
             if status == DELIVERED:
-                means[written], covariances[written], thetas[written] = self.oldest()
-                weights[written] = self.oldest_weight
-                written += 1
-        return len(dts), written
+                found.append(self._oldest)
+        means, V, thetas, weights = (np.array([row[i] for row in found]) for i in range(4))
+        return taken, (means.reshape(-1, n), V.reshape(-1, n, n), thetas, weights)
 
 
 def _sound(mean: Floats, V: Floats) -> bool:

@@ -114,12 +114,10 @@ def trial(recursion: Recursion, conditions: Conditions, tolerance: float) -> Wor
     kernel = make_kernel(parameters, "window")
     kernel.configure(Settings.of(parameters, tolerance)._replace(soft=False))
     kernel.start((0, 0, 0), (0, 0, 0), prior_variances(parameters).tolist())
-    n = recursion.order * recursion.dimensions
     count = 16 if isinstance(kernel, DenseKernel) else 256
-    dts, noise = np.full(count, conditions.interval), np.diag(conditions.variances).reshape(1, -1)
-    zeros, V = np.zeros((count, 3)), np.empty((count, n, n))
-    outputs = np.empty(count), np.empty((count, n)), V, np.empty(count)
-
+    noise = np.tile(np.diag(conditions.variances).ravel(), (count, 1))
+    rows = np.full(count, conditions.interval), np.zeros((count, 3)), noise
+    origins = np.zeros(count, np.int64), np.zeros(count, bool)
     # A step inflates the variance by about 2√c, which sets the shortest period.
     span = int(min(max(256, 2 * recursion.lag, 8 / math.sqrt(tolerance)), _MAX_SPAN / 4))
     before = math.inf
@@ -127,11 +125,11 @@ def trial(recursion: Recursion, conditions: Conditions, tolerance: float) -> Wor
         history: list[Floats] = []
         steps = 0
         while steps < span:
-            taken, written = kernel.run(dts, zeros, noise, *outputs)
+            taken, (_, V, _, _) = kernel.run(*rows, *origins)
             if taken < count:
                 return False
-            history.append(np.log(np.einsum("tii->it", V[:written])))
-            steps += written
+            history.append(np.log(np.einsum("tii->it", V)))
+            steps += len(V)
             yield
         swing, travel, repeats = _motion(np.concatenate(history, axis=1))
         if stage >= 1 and swing < 0.01 and travel < (0.02 if stage < 3 else 1):

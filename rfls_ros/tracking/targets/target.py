@@ -74,21 +74,18 @@ class Target(Life):
         """
         assert self.last is not None
         self.obey_guard()
-        count, n = len(batch), self._order * self._d
         before = self.kernel.copy() if self.is_guarded else None  # only the guard undoes a run
         dts = np.diff(batch.stamps, prepend=self.last.stamp) / 1e9
         positions, sensors = np.ascontiguousarray(batch.positions, float), batch.filled("sensors")
         noise, stated = self.noise.of_all(batch)
-        outputs = np.empty(count), np.empty((count, n)), np.empty((count, n, n)), np.empty(count)
-        taken, written = self.kernel.run(dts, positions, noise, *outputs, sensors, stated)
+        taken, columns = self.kernel.run(dts, positions, noise, sensors, stated)
         if not taken:
             return 0, None
-        weights, means, V, thetas = (column[:written] for column in outputs)
-        batch = batch[:taken]
+        batch, written = batch[:taken], len(columns[0])
         if self._outlet.links:
             batch.links = np.tile(self.link(), (taken, 1))
         records = join_batches([Batch.of(self._window), batch])
-        track, ran_away = self.estimates(records[:written], means, V, thetas, weights)
+        track, ran_away = self.estimates(records[:written], *columns)
         seen = dts[:taken], noise[:taken]
         if before is not None and not self.guard.accepts_run(*seen, has_run_away=ran_away):
             self.takes_runs = False
@@ -153,8 +150,7 @@ class Target(Life):
         self._counters.innovations += steps
 
     def _deliver(self, *, watched: bool = False) -> State:
-        record, weight = self._window.popleft(), self.kernel.oldest_weight
-        mean, V, theta = self.kernel.oldest()
+        record, (mean, V, theta, weight) = self._window.popleft(), self.kernel.oldest()
         if watched and self.guard.has_run_away(V.data, self.noise.of(record)[0], weight):
             self.guard.overrule()
         state = self._state(self._portrait.on(record), mean, V, theta, weight)
