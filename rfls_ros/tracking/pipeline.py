@@ -114,11 +114,14 @@ class Pipeline:
 
     def take_batch(self, batch: Batch | None) -> Track:
         """What `take` gives for each row of a recording, not yet labelled. None is the end."""
-        return self.gather(self.flush() if batch is None else self._pieces(batch))
+        return self.gather(
+            self._end(self._owner.drain_whole) if batch is None else self._pieces(batch)
+        )
 
     def take_all(self, batches: Iterable[Batch]) -> Track:
         """The same for a whole recording, to its end."""
-        return self.gather([*chain.from_iterable(map(self._pieces, batches)), *self.flush()])
+        pieces = [*chain.from_iterable(map(self._pieces, batches))]
+        return self.gather(pieces + self._end(self._owner.drain_whole))
 
     def take_transforms(self, transforms: list[Transform]) -> list[State]:
         """Return the estimates of the measurements that waited for these."""
@@ -150,10 +153,7 @@ class Pipeline:
 
     def flush(self) -> list[State]:
         """Return every estimate still owed, and start anew."""
-        self.learnt()
-        states = self._let_go(lambda stage: stage.drain()) + self._owner.drain()
-        self._start_anew()
-        return states
+        return self._end(self._owner.drain)
 
     def reset(self) -> None:
         self.counters.counts["reset"] += self.counts["pending"]
@@ -243,6 +243,12 @@ class Pipeline:
             for stage in self._inputs:
                 pieces = stage.push(pieces)
             yield from self._owner.push(pieces)
+
+    def _end(self, drain_owner: Callable[[], Iterable[Many]]) -> list[State | Many]:
+        self.learnt()
+        pieces: list[State | Many] = [*self._let_go(lambda stage: stage.drain()), *drain_owner()]
+        self._start_anew()
+        return pieces
 
     def _let_go(self, held: Callable[[_Input], list[Measurement]]) -> list[State]:
         """Pass on what each input stage lets go of."""

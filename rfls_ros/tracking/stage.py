@@ -64,6 +64,10 @@ class Stage(ABC, Generic[One, Many]):
         """Give up all waiting: the input has ended."""
         return []
 
+    def drain_whole(self) -> Iterable[One | Many]:
+        """The same, at the end of a recording."""
+        return self.drain()
+
     def configure(self, parameters: Parameters) -> None:
         """Apply the parameters that may change on a running track."""
 

@@ -2,11 +2,10 @@
 """The compiled loop of association: each scan is matched, and each track's kernel takes a step."""
 
 cimport cython
-from cpython.bytes cimport PyBytes_FromStringAndSize
 from cpython.pycapsule cimport PyCapsule_GetPointer
 from libc.stdint cimport int64_t as Count
-from libc.string cimport memcpy
 from libcpp.deque cimport deque
+from libcpp.string cimport string
 from libcpp.vector cimport vector
 
 from rfls_ros.tracking.measurements import CARTESIAN, EMPTY, Measurement
@@ -14,8 +13,6 @@ from rfls_ros.tracking.measurements import CARTESIAN, EMPTY, Measurement
 cdef extern from "rfls_ros/tracking/targets/association/_steps.hpp" namespace "rfls":
     cdef enum Status:
         kQuiet, kDelivered, kJumped, kFailed
-
-    const int kTraits
 
     cdef cppclass Portrait:
         pass
@@ -51,11 +48,7 @@ cdef extern from * namespace "rfls::association":
         vector[int] solve(vector[Edge]&, int, int) except +
 
     cdef cppclass Detection:
-        double position[3]
-        double variance[3]
-        double confidence
-        bint strong
-        int label
+        pass
 
     cdef cppclass Node:
         Count scan
@@ -91,13 +84,12 @@ cdef extern from * namespace "rfls::association":
         void settle()
 
     cdef cppclass Measured:
-        Count number
         double position[3]
         double noise[9]
         double traits[5]
-        int sensor
-        bint stated
+        double stated
         Attitude attitude
+        Detection detection(int, double, bint)
 
     cdef cppclass Sweep:
         Count stamp, first
@@ -105,17 +97,15 @@ cdef extern from * namespace "rfls::association":
         int unused, refused, sensor
 
     cdef cppclass Step:
-        Count scan, stamp
-        bint hit
+        Count scan, stamp, number
         int sensor
         Measured measured
         double weight, theta
         double link[2]
         vector[double] estimate
-
-    void give(vector[Count]&, vector[double]&, Count, Step&, Portrait&) except +
-    void show(Portrait&, Step&)
-    void append(vector[double]&, Portrait&) except +
+        bint hit()
+        void show(Portrait&)
+        void write(string&, Count, Portrait&, bint) except +
 
 cdef struct Tally:
     Count clutter, refused, failed  # detections: of no track, beyond max_count, lost to rounding
@@ -131,9 +121,7 @@ cdef class Scene:
     cdef object make_life
     cdef dict followers  # by id
     cdef deque[Sweep] sweeps  # those whose detections are not all accounted for
-    cdef vector[Detection] detections
-    cdef vector[Count] whose  # of each step that was given out: see `give`
-    cdef vector[double] what
+    cdef string rows  # of the steps that were given out
     cdef int d, n, lag
     cdef int classes  # seen so far; while there is only one, it says nothing of a match
     cdef Count now, origin, latest
@@ -156,24 +144,31 @@ cdef class Scene:
         self.matcher.configure(rules)
         self.matcher.judge.noise.configure(density, velocity, learns, sensors)
 
-    def take(self, Count stamp, int sensor, double min_score, page, Count start, Count stop):
-        """Take rows of a `Page`, and return the scan's number.
+    def take(self, Count stamp, int sensor, double min_score, Count first, rows):
+        """Take rows of `Measured`, numbered from `first`, and return the scan's number.
 
         The stamp may go back only after `settle`.
         """
-        if not (0 <= sensor < kMaxSensors and 0 <= start <= stop):
-            raise ValueError("a scene has no such sensor or rows")
+        if not 0 <= sensor < kMaxSensors:
+            raise ValueError("a scene has no such sensor")
+        cdef Count i, count = len(rows)
+        cdef const Measured* measured = <const Measured*>readable(rows, count, sizeof(Measured) // 8)
         if stamp < self.latest or not self.now:
             self.discard()
             self.origin = stamp
-        self.read(stamp, sensor, min_score, page, start, stop)
-        self.matcher.match((stamp - self.origin) / 1e9, sensor, self.detections)
-        self.sweeps.back().refused = self.matcher.refused
+        cdef vector[Detection] detections
+        for i in range(count):
+            self.classes = max(self.classes, <int>measured[i].traits[0])
+            detections.push_back(measured[i].detection(self.d, min_score, self.classes > 1))
+        self.matcher.match((stamp - self.origin) / 1e9, sensor, detections)
+        self.now, self.latest, self.pending = self.now + 1, stamp, self.pending + count
+        self.sweeps.resize(self.sweeps.size() + 1)
+        cdef Sweep* sweep = &self.sweeps.back()
+        sweep.stamp, sweep.first, sweep.sensor = stamp, first, sensor
+        sweep.unused, sweep.refused = count, self.matcher.refused
+        sweep.detections.assign(measured, measured + count)
         self.follow()
         cdef Count oldest = self.matcher.judge.calendar.oldest()
-        if self.now - oldest + 1 < <Count>self.sweeps.size():
-            self.sweep(oldest - 1).detections.clear()
-            self.sweep(oldest - 1).detections.shrink_to_fit()
         while <Count>self.sweeps.size() > max(self.lag, self.now - oldest + 1):
             self.close_oldest()
         return self.now
@@ -200,12 +195,9 @@ cdef class Scene:
         self.followers, self.pending = {}, 0
 
     def collect(self):
-        """Since the last call: the bytes of `whose` and `what`, and the `Tally`."""
-        whose = PyBytes_FromStringAndSize(<char*>self.whose.data(), 8 * self.whose.size())
-        what = PyBytes_FromStringAndSize(<char*>self.what.data(), 8 * self.what.size())
-        result = whose, what, self.tally
-        self.whose.clear()
-        self.what.clear()
+        """Since the last call: the rows of `Step::write`, and the `Tally`."""
+        result = self.rows, self.tally
+        self.rows.clear()
         self.tally = Tally(0, 0, 0, 0, 0)
         return result
 
@@ -218,61 +210,24 @@ cdef class Scene:
         return [(<Follower>follower).life for follower in self.followers.values()]
 
     def present(self):
-        """The present tracks' lives, the number and stamp of each one's last step, and its traits."""
+        """The present tracks' lives, and the head of a row for each one's last step."""
         cdef Follower follower
         cdef Portrait portrait
-        cdef vector[double] traits
+        cdef string rows
         cdef Count index
-        lives, numbers, stamps = [], [], []
+        lives = []
         for follower in self.followers.values():
             if follower.present and follower.begun >= 0:
                 follower.note_progress()
                 lives.append(follower.life)
-                numbers.append(follower.log.back().measured.number)
-                stamps.append(follower.log.back().stamp)
                 portrait = follower.portrait()[0]
                 for index in range(follower.drawn, follower.end()):
-                    show(portrait, follower.at(index)[0])
-                append(traits, portrait)
-        return lives, numbers, stamps, traits
+                    follower.at(index).show(portrait)
+                follower.log.back().write(rows, follower.id, portrait, False)
+        return lives, rows
 
     cdef Sweep* sweep(self, Count scan):
         return &self.sweeps[self.sweeps.size() - 1 - (self.now - scan)]
-
-    cdef read(self, Count stamp, int sensor, double min_score, page, Count start, Count stop):
-        cdef Count i, a, row, count = stop - start, first = page.first + start, d = self.d
-        cdef const double* positions = readable(page.positions, stop, 3)
-        cdef const double* noise = readable(page.noise, stop, d * d)
-        cdef const double* stated = readable(page.stated, stop, 0)
-        cdef const double* scores = readable(page.scores, stop, 0)
-        cdef const double* traits = readable(page.traits, stop, kTraits)
-        cdef const Attitude* attitudes = NULL
-        if page.attitudes is not None:
-            attitudes = <const Attitude*>readable(page.attitudes, stop, sizeof(Attitude) // 8)
-        cdef vector[Measured] all_measured
-        cdef Measured* measured
-        cdef Detection* detection
-        all_measured.resize(count)
-        self.detections.clear()
-        self.detections.resize(count)
-        for i in range(count):
-            measured, detection, row = &all_measured[i], &self.detections[i], start + i
-            measured.number, measured.sensor, measured.stated = first + i, sensor, stated[row] != 0
-            memcpy(measured.noise, noise + row * d * d, 8 * d * d)
-            memcpy(measured.traits, traits + row * kTraits, 8 * kTraits)
-            if attitudes:
-                measured.attitude = attitudes[row]
-            self.classes = max(self.classes, <int>measured.traits[0])
-            detection.label = <int>measured.traits[0] * (self.classes > 1)
-            for a in range(d):
-                detection.position[a] = measured.position[a] = positions[3 * row + a]
-                detection.variance[a] = measured.noise[a * (d + 1)]
-            detection.confidence, detection.strong = scores[row], not scores[row] < min_score
-        self.sweeps.resize(self.sweeps.size() + 1)
-        self.now, self.latest, self.pending = self.now + 1, stamp, self.pending + count
-        self.sweeps.back().stamp, self.sweeps.back().first = stamp, first
-        self.sweeps.back().unused, self.sweeps.back().sensor = count, sensor
-        self.sweeps.back().detections.swap(all_measured)
 
     cdef follow(self):
         """Bring each track's kernel up to the newest scan, and give out what is then due."""
@@ -368,7 +323,7 @@ cdef class Follower:
             step.scan, step.stamp = scan, scene.sweep(scan).stamp
             step.sensor = scene.sweep(scan).sensor
             if node < chain.nodes.size() and chain.nodes[node].scan == scan:
-                step.hit = True
+                step.number = scene.sweep(scan).first + chain.nodes[node].index
                 step.measured = scene.sweep(scan).detections[chain.nodes[node].index]
                 node += 1
         while self.stepped < self.end():
@@ -414,22 +369,22 @@ cdef class Follower:
         step.estimate.clear()
         if self.begun >= 0:
             dt = (step.stamp - self.at(self.stepped - 1).stamp) / 1e9
-        elif step.hit:
+        elif step.hit():
             self.begun = self.stepped
             noise = [measured.noise[i] for i in range(scene.d * scene.d)]
             self.life.start(measured.position, noise, measured.stated)
         else:
             return self.pass_over()
         cdef Status status = self.kernel.step(
-            dt, &measured.position[0] if step.hit else NULL, measured.noise,
-            2 * measured.sensor + measured.stated)
+            dt, &measured.position[0] if step.hit() else NULL, measured.noise,
+            2 * step.sensor + <int>measured.stated)
         if status == kJumped or status == kFailed:
             return self.restart(scene, status, is_new)
-        if is_new and step.hit and self.stepped > self.begun:
+        if is_new and step.hit() and self.stepped > self.begun:
             scene.tally.misfit += (self.kernel.misfit - misfit) / scene.d
             scene.tally.innovations += 1
         if self.turns:
-            self.turns.step(dt, measured.attitude, measured.sensor)
+            self.turns.step(dt, measured.attitude, step.sensor)
         if scene.links:
             link = self.life.link() if self.stepped > self.begun else [float("nan")] * 2
             step.link[0], step.link[1] = link
@@ -469,7 +424,7 @@ cdef class Follower:
         if self.drawn < self.given:
             self.ahead, self.drawn = self.past, self.given
         while self.drawn < self.end() and self.at(self.drawn).scan <= self.last_hit:
-            show(self.ahead, self.at(self.drawn)[0])
+            self.at(self.drawn).show(self.ahead)
             self.drawn += 1
         return &self.ahead
 
@@ -479,15 +434,15 @@ cdef class Follower:
         while self.given < self.end() and self.at(self.given).scan <= due:
             step = self.at(self.given)
             self.given += 1
-            show(self.past, step[0])
-            if step.hit:
+            step.show(self.past)
+            if step.hit():
                 scene.sweep(step.scan).unused -= 1
                 scene.pending -= 1
                 scene.tally.failed += step.estimate.empty()
             elif step.scan > self.last_hit or not (late_too or step.scan == due):
                 continue
             if not step.estimate.empty():
-                give(scene.whose, scene.what, self.id, step[0], self.portrait()[0])
+                step.write(scene.rows, self.id, self.portrait()[0], True)
                 self.has_output = True
 
     cdef note_progress(self):
@@ -498,7 +453,8 @@ cdef class Follower:
     cdef outline(self, Count index):
         """As much of a step's record as a `Life` looks at."""
         cdef Step* step = self.at(index)
-        return Measurement(step.stamp, step.measured.position, kind=CARTESIAN if step.hit else EMPTY)
+        kind = CARTESIAN if step.hit() else EMPTY
+        return Measurement(step.stamp, step.measured.position, kind=kind)
 
 
 def assign(edges, int rows, int columns):

@@ -19,9 +19,8 @@ from rfls_ros.tracking.life import Life
 from rfls_ros.tracking.measurements import Measurement, Rows
 from rfls_ros.tracking.outputs.outlet import Outlet
 from rfls_ros.tracking.stage import Stage
-from rfls_ros.tracking.targets.association.ledger import Ledger
+from rfls_ros.tracking.targets.association.ledger import HEAD, Ledger
 from rfls_ros.tracking.targets.pace import Pace
-from rfls_ros.tracking.targets.portraits import TRAITS
 from rfls_ros.tracking.targets.timeline import Event, Timeline
 from rfls_ros.tracking.track import State, Track, states_of
 
@@ -52,9 +51,8 @@ class Associator(Stage[State, Track]):
         self._lag, self._ledger = parameters["lag"], Ledger()
         n = self._order * self._d
         spin = SPIN * (parameters["outputs.orientation"] == "smoothed")
-        shapes = {"mean": (n,), "V": (n, n), "spin": (spin,), "theta": (), "weight": ()}
-        shapes |= {"link": (2,), "traits": (TRAITS,)}  # see `give` in _steps.hpp
-        self._estimate = np.dtype([(name, float, shape) for name, shape in shapes.items()])
+        estimate = [("mean", float, n), ("V", float, (n, n)), ("spin", float, spin)]
+        self._head, self._row = np.dtype(HEAD), np.dtype(HEAD + estimate)
         self._pace = Pace(parameters, counters)
         self._timeline = Timeline(counters, self._d, self._pace)
         self._model = Life(parameters, counters, "", strict=strict)
@@ -69,9 +67,8 @@ class Associator(Stage[State, Track]):
     def targets(self) -> dict[str, Life]:
         """The confirmed tracks that were just seen, or are likely to be seen again."""
         if self._targets is None:
-            present, numbers, stamps, traits = self._scene.present()
-            numbers, stamps = np.array([numbers, stamps], np.int64)
-            records = self._ledger.records(numbers, stamps, np.reshape(traits, (-1, TRAITS)))
+            present, heads = self._scene.present()
+            records = self._ledger.records(np.frombuffer(heads, self._head))
             for life, record in zip(present, records, strict=True):
                 life.last = record
             self._targets = {life.key: life for life in present}
@@ -94,17 +91,17 @@ class Associator(Stage[State, Track]):
 
     def push(self, pieces: Iterable[Rows]) -> Iterator[Track]:
         """Scans never come by column, but their estimates leave so."""
-        final = []
-        for scan in cast(Iterable[Measurement], pieces):
-            for event in self._admit(scan):
-                final += self._follow(event)
-        yield self._collect(final)
+        scans = cast(Iterable[Measurement], pieces)
+        yield self._by_column(event for scan in scans for event in self._admit(scan))
 
     def release(self, now: int) -> list[State]:
         return self._live(self._time_out(now))
 
     def drain(self) -> list[State]:
         return self._live(self._end_timeline())
+
+    def drain_whole(self) -> list[Track]:
+        return [self._by_column(self._end_timeline())]
 
     def discard(self, cause: str) -> None:
         self._counters.report(cause, count=self._scene.pending)
@@ -148,8 +145,15 @@ class Associator(Stage[State, Track]):
                     self._outlet.stepped(life)
             if self._outlet.on_matched and not isinstance(event, str):
                 self._outlet.on_matched(event.stamp)
-            states += states_of(self._collect(final))
+            states += self._tell(final, *self._collect())
         return states
+
+    def _by_column(self, events: Iterable[Event]) -> Track:
+        final = [scan for event in events for scan in self._follow(event)]
+        rows, track = self._collect()
+        if self._outlet.on_scan:
+            self._tell(final, rows, track)
+        return track
 
     def _follow(self, event: Event) -> list[_Scan]:
         """Take a scan, or a break and its cause; returns the scans that are now final."""
@@ -168,48 +172,48 @@ class Associator(Stage[State, Track]):
     def _match(self, scan: Measurement) -> _Scan:
         if self._pace.patience() != self._patience:
             self._set_rules()
-        page, start, stop = self._ledger.enter(scan, self._model.noise)
-        if start < stop:  # all tracks share one guard
+        first, rows = self._ledger.enter(scan, self._model.noise)
+        if len(rows):  # all tracks share one guard
             before, self._watched = self._watched, scan.stamp
             if before is not None:
-                self._model.watch((scan.stamp - before) / 1e9, page.noise[start].tolist())
+                self._model.watch((scan.stamp - before) / 1e9, rows[0, 3 : 3 + self._d**2].tolist())
             if self._model.guard.tolerance != self._tolerance:
                 self._tolerance = self._model.guard.tolerance
                 for life in (self._model, *self._scene.lives()):
                     life.obey_guard()
         min_score, self._scene.links = self._sensors[scan.sensor].min_score, self._outlet.links
-        number = self._scene.take(scan.stamp, scan.sensor, min_score, page, start, stop)
-        return _Scan(number, scan.stamp, page.first + start, page.positions[start:stop])
+        number = self._scene.take(scan.stamp, scan.sensor, min_score, first, rows)
+        return _Scan(number, scan.stamp, first, rows[:, :3])
 
-    def _collect(self, final: list[_Scan]) -> Track:
-        """Take what the scene has given out, count it, and tell of the `final` scans."""
+    def _collect(self) -> tuple[Floats, Track]:
+        """Take what the scene has given out, and count it."""
         counters, model = self._counters, self._model
-        whose, what, tally = self._scene.collect()
+        data, tally = self._scene.collect()
         counters.counts["clutter"] += tally["clutter"]
         counters.report("numerical", count=tally["failed"])
         limit = self._parameters["targets.max_count"]
         counters.report("too_many_targets", f"the limit is {limit}", tally["refused"])
         counters.misfit += tally["misfit"]
         counters.innovations += tally["innovations"]
-        ids, scans, stamps, numbers = np.frombuffer(whose, np.int64).reshape(-1, 4).T.copy()
-        estimates = np.frombuffer(what, self._estimate)
-        records = self._ledger.records(numbers, stamps, estimates["traits"])
-        records.links = estimates["link"].copy() if self._outlet.links else None
+        records = self._ledger.records(rows := np.frombuffer(data, self._row))
+        records.links = rows["link"].copy() if self._outlet.links else None
         self._ledger.forget_before(self._scene.oldest_number())
-        columns = (estimates[name].copy() for name in ("mean", "V", "theta", "weight"))
+        columns = (rows[name].copy() for name in ("mean", "V", "theta", "weight"))
         track, ran_away = model.estimates(records, *columns)
         if model.turns:
-            track = with_spins(track, estimates["spin"].copy())
+            track = with_spins(track, rows["spin"].copy())
         if ran_away:
             model.guard.overrule()
-        track = self._outlet.track(track, list(map(str, ids.tolist())))
-        if on_scan := self._outlet.on_scan:
-            by_scan = defaultdict(list)
-            for number, state in zip(scans.tolist(), states_of(track), strict=True):
-                by_scan[number].append(state)
-            for scan in final:
-                on_scan(scan.stamp, by_scan[scan.number])
-        if on_clutter := self._outlet.on_clutter:
-            for _, _, first, positions in final:
-                on_clutter(positions[~np.isin(first + np.arange(len(positions)), numbers)])
-        return track
+        return rows, self._outlet.track(track, list(map(str, rows["id"].tolist())))
+
+    def _tell(self, final: list[_Scan], rows: Floats, track: Track) -> list[State]:
+        """Tell the outlet's listeners of the `final` scans, and return the track's states."""
+        states, by_scan = states_of(track), defaultdict(list)
+        for number, state in zip(rows["scan"].tolist(), states, strict=True):
+            by_scan[number].append(state)
+        for number, stamp, first, positions in final:
+            if on_scan := self._outlet.on_scan:
+                on_scan(stamp, by_scan[number])
+            if on_clutter := self._outlet.on_clutter:
+                on_clutter(positions[~np.isin(first + np.arange(len(positions)), rows["number"])])
+        return states
