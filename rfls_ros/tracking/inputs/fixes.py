@@ -90,12 +90,18 @@ class Fixes(Filter):
             self._last, self._count = fix, len(held)
             return self.drain()
         ready = self.drain()
-        if last and _distance(fix, last) > max(_FAR, _FAST * abs(fix.stamp - last.stamp) / 1e9):
+        if last and self._is_leap(last, fix):
             self._held = [fix]
             return ready
         self._last, self._count = fix, self._count + 1
         self._is_settled = self._count >= _TRUSTED
         return [*ready, self._in_metres(fix)]
+
+    def _is_leap(self, last: Measurement, fix: Measurement) -> bool:
+        """An origin is not false by less than the way that the target has made from it."""
+        assert self._frames.local
+        way = math.hypot(*self._frames.local.to_local(*last.position)[:2])
+        return _distance(fix, last) > max(_FAR, _FAST * abs(fix.stamp - last.stamp) / 1e9, way)
 
     def _in_metres(self, fix: Measurement) -> Measurement:
         frames = self._frames

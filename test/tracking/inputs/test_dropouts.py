@@ -110,6 +110,12 @@ def test_a_short_early_burst_moves_no_origin():
     assert_same(track(rows), track(rows, {"gps.origin": fixes[0].position}), atol=0)
 
 
+def test_an_aircraft_whose_fixes_leap_ahead_keeps_its_origin():
+    north = 40 * np.arange(300) + 400 * (np.arange(300) // 30)  # 200 m/s
+    rows = [m._replace(position=(47 + north[i] / 111_171, 8, 0)) for i, m in enumerate(drive(300))]
+    assert_same(track(rows), track(rows, {"gps.origin": rows[0].position}), atol=0)
+
+
 def test_no_altitude_is_made_up():
     far = [
         *drive(1, altitude=nan),
