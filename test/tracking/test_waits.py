@@ -107,6 +107,15 @@ def test_a_fast_sensors_dropouts_end_its_track_as_without_auto(run, keyed):
     assert events(result) == events(fixed) and max(events(fixed).values()) == 3
 
 
+@each_way
+@pytest.mark.parametrize("keys", ["a", "abc"])
+def test_after_a_silence_of_all_targets_the_first_row_begins_the_next_track(run, keys):
+    seconds = np.arange(100) / 10 + 20 * (np.arange(100) // 50)
+    result = run(in_order(*(moving(seconds, key=key) for key in keys)), MANY)
+    expected = track(moving(seconds[50:]))
+    np.testing.assert_allclose(result.means[np.array(result.keys) == "a"][50:], expected.means)
+
+
 def test_a_number_bounds_the_other_parameters_auto():
     rows = moving(10 * np.arange(20), key="a")
     assert events(track(rows, MANY | AUTO | {"max_gap": 7})) == events(track(rows, MANY))

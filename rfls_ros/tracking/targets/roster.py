@@ -79,6 +79,7 @@ class Roster(Stage[State, Track]):
         unless its place is needed.
         """
         silent = [key for key, seen in self._seen.items() if abs(now - seen) > self._patience]
+        silent = [key for key in silent if not self.targets[key].timeline.awaits(now)]
         if not silent or self._patience == self._most:
             return silent
         needs = {key: target.pace.needed() for key, target in self.targets.items()}

@@ -35,14 +35,14 @@ class Target(Life):
     ) -> None:
         super().__init__(parameters, counters, key, strict=strict)
         self.pace, self._outlet, self._on_step = pace, outlet, on_step
-        self._timeline = Timeline(counters, self._d, pace)
+        self.timeline = Timeline(counters, self._d, pace)
         self._window: deque[Measurement] = deque()  # whose estimates the kernel still owes
         self._misfit, self._portrait = 0.0, Portrait()
         self.takes_runs = True  # until the guard has refused one
 
     @property
     def pending(self) -> int:
-        return len(self._window) + self._timeline.waiting
+        return len(self._window) + self.timeline.waiting
 
     def latest(self) -> State | None:
         if (state := super().latest()) and state.record:
@@ -55,15 +55,15 @@ class Target(Life):
         return self.pace.least == self.pace.most or newest - self.last.stamp <= self.pace.least
 
     def push(self, row: Measurement) -> list[State]:
-        return self._follow(self._timeline.push(row))
+        return self._follow(self.timeline.push(row))
 
     def flush(self) -> list[State]:
         """Return every estimate still owed. This ends the target."""
-        return self._follow(self._timeline.finish()) + self._end_track()
+        return self._follow(self.timeline.finish()) + self._end_track()
 
     def continues_at(self, stamp: int) -> bool:
         """Whether `run` may begin with this stamp."""
-        if self.last is None or self._timeline.waiting or not self.guard.is_steady:
+        if self.last is None or self.timeline.waiting or not self.guard.is_steady:
             return False
         return self.takes_runs and 0 < stamp - self.last.stamp <= self.pace.least
 
@@ -96,7 +96,7 @@ class Target(Life):
             given = attitudes_of(batch), sensors.astype(float)
             track = with_spins(track, self.turns.run(dts[:taken], *given, written))
         track = replace(track, records=self._portrait.add_all(batch, records[:written]))
-        self.last, self._window = self._timeline.accept_all(batch), deque(records[written:])
+        self.last, self._window = self.timeline.accept_all(batch), deque(records[written:])
         keys = [self.key] * written if self._parameters["targets.enabled"] else None
         return taken, self._outlet.track(track, keys)
 

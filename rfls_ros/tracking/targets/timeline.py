@@ -52,6 +52,11 @@ class Timeline:
         ahead = size_of(self._ahead) if self._ahead else 0
         return ahead + sum(map(size_of, self._behind))
 
+    def awaits(self, now: int) -> bool:
+        """Whether a sample is held whose stamp a clock of other stamps has since borne out."""
+        ahead = self._ahead
+        return bool(ahead and ahead.received is None and abs(now - ahead.stamp) <= self.pace.least)
+
     def push(self, sample: Measurement) -> list[Event]:
         """Return what may now be used, in order."""
         if not self._stamps:
