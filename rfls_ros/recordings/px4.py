@@ -1,61 +1,54 @@
 """PX4's position messages, declared once for their tables, their bags and their live topics."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from math import nan
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any
 
 from rfls_ros.parameters.values import Parameters, Sensor
 from rfls_ros.recordings.messages.fields import ITSELF, is_numbers, names_of
 from rfls_ros.recordings.messages.stamps import BAD_STAMP
 from rfls_ros.recordings.tables.names import ANGLES, LENGTHS, has_names, read_name
+from rfls_ros.recordings.tables.table import Format
 from rfls_ros.tracking.inputs.axes import OUR_AXES, OurAxes
 from rfls_ros.tracking.measurements import CARTESIAN, GEODETIC, NO_FIX, NOWHERE, Measurement
 
-
-class Layout(NamedTuple):
-    """Recognised by having a field of each of its `marks`. The rest is as in a table's `Format`."""
-
-    name: str
-    marks: tuple[str, ...]
-    columns: Mapping[str, str]
-    least_status: int = 1
-    axes: str = ""
-
-
 _ALL = {"time (us)": "timestamp", "accuracy (m)": "eph", "vertical accuracy (m)": "epv"}
 _FIX = _ALL | {"status.status": "fix_type"}
-LAYOUTS = (
-    Layout(
+FORMATS = (
+    Format(
         "PX4 GPS",
-        ("timestamp", "time_utc_usec time_gps_usec", "lat", "lon"),
-        _FIX | {"lat (degE7)": "lat", "lon (degE7)": "lon", "alt (mm)": "alt_ellipsoid alt"},
+        marks=("timestamp", "time_utc_usec time_gps_usec", "lat", "lon"),
+        columns=_FIX
+        | {"lat (degE7)": "lat", "lon (degE7)": "lon", "alt (mm)": "alt_ellipsoid alt"},
         least_status=2,
     ),
-    Layout(
+    Format(
         "PX4 GPS",
-        ("timestamp", "time_utc_usec altitude_ellipsoid_m", "latitude_deg", "longitude_deg"),
-        _FIX
+        marks=("timestamp", "time_utc_usec altitude_ellipsoid_m", "latitude_deg", "longitude_deg"),
+        columns=_FIX
         | {"lat (deg)": "latitude_deg", "lon (deg)": "longitude_deg"}
         | {"alt (m)": "altitude_ellipsoid_m altitude_msl_m"},
         least_status=2,
     ),
-    Layout(
+    Format(
         "PX4 global position",
-        ("timestamp", "lat", "lon", "lat_lon_reset_counter dead_reckoning"),
-        _ALL
+        marks=("timestamp", "lat", "lon", "lat_lon_reset_counter dead_reckoning"),
+        columns=_ALL
         | {"lat (deg)": "lat", "lon (deg)": "lon", "alt (m)": "alt_ellipsoid alt"}
         | {"status.status": "lat_lon_valid", "z_valid": "alt_valid"},
+        least_status=1,
     ),
-    Layout(
+    Format(
         "PX4 local position",
-        ("timestamp", "x position[0]", "xy_valid pose_frame local_frame thrust[0] jerk[0]"),
-        _ALL
+        marks=("timestamp", "x position[0]", "xy_valid pose_frame local_frame thrust[0] jerk[0]"),
+        columns=_ALL
         | {"time (us)": "timestamp_sample timestamp"}
         | {"status.status": "xy_valid", "z_valid": "z_valid"}
         | {f"{axis} (m)": f"{axis} position[{i}]" for i, axis in enumerate("xyz")}
         | {f"var_{axis}": f"position_variance[{i}]" for i, axis in enumerate("xyz")}
         | {f"q{axis}": f"q[{i}]" for i, axis in enumerate("wxyz")},
+        least_status=1,
         axes="y,x,-z north-east-down",
     ),
 )
@@ -65,12 +58,8 @@ _OWN_POSITIONS = ("", ITSELF, "position", "x,y,z")
 def px4_extractor(example: Any, sensor: Sensor, index: int) -> "_Extractor | None":
     """For a type that has one of the layouts, unless `position_field` asks for something else."""
     names = list(_numbers(example, names_of(example)))
-    layout = next((layout for layout in LAYOUTS if has_names(names, layout.marks)), None)
-    if (
-        layout is None
-        or sensor.position_field not in _OWN_POSITIONS
-        or "header" in names_of(example)
-    ):
+    layout = next((layout for layout in FORMATS if has_names(names, layout.marks)), None)
+    if not layout or sensor.position_field not in _OWN_POSITIONS or "header" in names_of(example):
         return None
     return _Extractor(layout, names, sensor, index)
 
@@ -78,7 +67,7 @@ def px4_extractor(example: Any, sensor: Sensor, index: int) -> "_Extractor | Non
 class _Extractor:
     """Whoever gives `position_field` also says what the stamp and the axes are, as for any type."""
 
-    def __init__(self, layout: Layout, names: list[str], sensor: Sensor, index: int) -> None:
+    def __init__(self, layout: Format, names: list[str], sensor: Sensor, index: int) -> None:
         self._layout, self._index, self._is_stamped = layout, index, not sensor.position_field
         self._roles = [
             (key, (LENGTHS | ANGLES).get(unit, 1), found)

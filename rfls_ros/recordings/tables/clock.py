@@ -8,7 +8,7 @@ from rfls_ros.recordings.messages.stamps import stamp_of
 from rfls_ros.recordings.recording import OptionError
 from rfls_ros.recordings.tables import dates
 from rfls_ros.recordings.tables.columns import Clock
-from rfls_ros.recordings.tables.names import LONG_TIMES, read_name
+from rfls_ros.recordings.tables.names import LONG_TIMES
 from rfls_ros.recordings.tables.stamps import (
     MAX_STAMP,
     SERIAL_DAYS,
@@ -46,9 +46,9 @@ class ClockReader:
             self._scale, self.meaning = 10**9 / Decimal(clock.rate), f"frames at {clock.rate:g} Hz"
         else:
             refuse_rounded(cells, mark, where)
-            unit = options.time_unit or read_name("".join(table.names[first : first + 1])).unit
+            unit = options.time_unit or table.header.names[first].unit
             if unit not in TIME_UNITS | LONG_TIMES:
-                unit = detect_unit(cells, mark, clock.usual, where)
+                unit = detect_unit(cells, mark, clock.usual or table.format.time_unit, where)
             self._scale, self.meaning = (TIME_UNITS | LONG_TIMES).get(unit, dates.DAY), f"in {unit}"
 
     def restart(self) -> None:

@@ -37,8 +37,8 @@ class Delimited(Table):
                 f"{self.path} has no rows of numbers near its start (line {number} is "
                 f"{line!r:.80}): it must be a bag, or a table of times and positions"
             )
-        self.names, self.first_line, self.width = _structure(rows, data, self.delimiter)
-        self.labels = self.names
+        self.labels, self.first_line, self.width = _structure(rows, data, self.delimiter)
+        self.header = Header(self.labels or [""] * self.width)
         self.first_row = next(cells for number, cells in data if number >= self.first_line)
 
     def rows(self, start: int | None = None) -> Iterator[Row]:

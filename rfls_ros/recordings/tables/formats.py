@@ -8,7 +8,6 @@ import math
 import re
 import warnings
 from collections.abc import Callable, Mapping
-from typing import NamedTuple
 
 from rfls_ros.recordings import px4
 from rfls_ros.recordings.tables.columns import Header
@@ -17,37 +16,15 @@ from rfls_ros.recordings.tables.logs import foxglove, gnsslogger, gpx, mocap, nm
 from rfls_ros.recordings.tables.logs.flightradar import read_flightradar
 from rfls_ros.recordings.tables.names import has_names, key_of
 from rfls_ros.recordings.tables.numbers import parse_numbers
-from rfls_ros.recordings.tables.table import Table
+from rfls_ros.recordings.tables.table import PLAIN, Format, Table
 from rfls_ros.text_file import TextFile
-
-
-class Format(NamedTuple):
-    """Recognised by `start`, a pattern in the file's head; or by `test` on the table."""
-
-    name: str
-    start: str = ""
-    read: Callable[[TextFile], Table] | None = None
-    test: Callable[[Table], bool] | None = None
-    # Our name, with its unit: the file's names for that column, best first; or its number from 1.
-    columns: Mapping[str, str] = {}
-    axes: str = ""  # as `measurement.axes`, and after a space what they are
-    time_unit: str | None = None  # where the numbers leave it open
-    least_status: int = 0  # of a row that has a position
-    has_units: bool = False  # those of ROS, where the names state none
-    sparse: bool = False  # a row belongs only to the topics whose cells it fills
-    has_lists: bool = False  # a row with an empty position stands for a list without an item
-    pivots: bool = False  # the file's own columns are of no use, so `--columns` names those read
-
-
-def _has(*names: str) -> Callable[[Table], bool]:
-    return lambda table: has_names(table.names, names)
 
 
 def _poses(width: int) -> Callable[[Table], bool]:
     """Numbers that end in a unit quaternion, under no names but a comment's."""
 
     def test(table: Table) -> bool:
-        if table.names and (table.delimiter != " " or Header(table.names).positions):
+        if table.labels and (table.delimiter != " " or table.header.positions):
             return False
         cells = table.first_row
         values, failed = parse_numbers(cells, "." if "." in "".join(cells) else ",")
@@ -95,19 +72,17 @@ FORMATS = (
     ),
     Format(
         "Foxglove",
-        test=lambda table: _has("topic", "value")(table) and not Header(table.names).positions,
+        marks=("topic", "value"),
+        test=lambda table: not table.header.positions,
         read=foxglove.read_foxglove,
         has_units=True,
         sparse=True,
         pivots=True,
     ),
-    *(
-        Format(name, test=_has(*marks), columns=columns, least_status=least, axes=axes)
-        for name, marks, columns, least, axes in px4.LAYOUTS
-    ),
+    *px4.FORMATS,
     Format(
         "GnssLogger",
-        test=_has("Provider", "UnixTimeMillis (UTC)TimeInMs", "LatitudeDegrees Latitude"),
+        marks=("Provider", "UnixTimeMillis (UTC)TimeInMs", "LatitudeDegrees Latitude"),
         columns={
             "time (ms)": "UnixTimeMillis (UTC)TimeInMs",
             "lat (deg)": "LatitudeDegrees Latitude",
@@ -120,16 +95,14 @@ FORMATS = (
     ),
     Format(
         "rfls output",
-        test=_has("stamp", "x", "vx", "std_x", "weight"),
+        marks=("stamp", "x", "vx", "std_x", "weight"),
         columns={name: name for name in ["stamp", "x", "y", "z", "target", "qx", "qy", "qz", "qw"]},
         has_units=True,
     ),
     Format("rostopic echo -p", r"(?i)\A\s*%time,", has_units=True),
     Format("PlotJuggler", r"(?i)\A\s*\"?__time\b", has_units=True, sparse=True),
-    Format("EuRoC", test=_has("p_RS_R_x[m]")),
-    Format(
-        "TUM", test=_has("tx", "ty", "tz", "qx", "qy", "qz", "qw"), time_unit="s", has_units=True
-    ),
+    Format("EuRoC", marks=("p_RS_R_x[m]",)),
+    Format("TUM", marks=("tx", "ty", "tz", "qx", "qy", "qz", "qw"), time_unit="s", has_units=True),
     Format(
         "TUM",
         test=_poses(8),
@@ -139,15 +112,15 @@ FORMATS = (
     ),
     Format("a list of poses", test=_poses(7), columns=_numbered("x y z qx qy qz qw")),
 )
-PLAIN = Format("a table", sparse=True)
 
 
-def open_table(file: TextFile, by_columns: bool) -> tuple[Table, Format]:
+def open_table(file: TextFile, by_columns: bool) -> Table:
     """`by_columns` says that the user names the columns, so that the file stays as it is."""
     by_start = (f for f in FORMATS if f.start and re.search(f.start, file.head, re.MULTILINE))
     known = next(by_start, PLAIN)
     table = known.read(file) if known.read and (known.pivots or not by_columns) else Delimited(file)
-    if tested := next((f for f in FORMATS if f.test and f.test(table)), None):
+    marked = (f for f in FORMATS if (f.marks or f.test) and has_names(table.header.cells, f.marks))
+    if tested := next((f for f in marked if not f.test or f.test(table)), None):
         known = tested
         table = known.read(file) if known.read and (known.pivots or not by_columns) else table
     if by_columns:
@@ -157,18 +130,17 @@ def open_table(file: TextFile, by_columns: bool) -> tuple[Table, Format]:
                 "without that format's times, units and axes",
                 stacklevel=2,
             )
-        return table, PLAIN._replace(has_units=known.has_units)
+        known = PLAIN._replace(has_units=known.has_units)
     if known.columns:
-        table.names = _renamed(table, known.columns)
-    return table, known
+        table.header = Header(_renamed(table, known.columns))
+    table.format = known
+    return table
 
 
 def _renamed(table: Table, columns: Mapping[str, str]) -> list[str]:
     """The other columns lose their names. A program leaves zeros in those that it does not fill."""
     numbers = {str(column + 1): column for column in range(table.width)}
-    numbers |= {
-        key_of(cell): column for column, cell in enumerate(table.names) if not cell.isdecimal()
-    }
+    numbers |= {key_of(cell): c for c, cell in enumerate(table.labels) if not cell.isdecimal()}
     names = [""] * table.width
 
     def is_filled(column: int) -> bool:

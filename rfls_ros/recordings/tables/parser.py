@@ -12,8 +12,7 @@ import numpy as np
 from rfls_ros.estimation.arrays import Floats
 from rfls_ros.recordings.tables.clock import ClockReader
 from rfls_ros.recordings.tables.extras import Extras
-from rfls_ros.recordings.tables.formats import Format
-from rfls_ros.recordings.tables.names import ANGLES, LENGTHS, metres_in, read_name
+from rfls_ros.recordings.tables.names import ANGLES, LENGTHS, metres_in
 from rfls_ros.recordings.tables.numbers import decimal_mark, is_number, parse_numbers
 from rfls_ros.recordings.tables.sources import Source
 from rfls_ros.recordings.tables.table import Row, Table, TableOptions
@@ -37,9 +36,9 @@ class SourceParser:
     """
 
     def __init__(
-        self, table: Table, known: Format, source: Source, sample: list[Row], options: TableOptions
+        self, table: Table, source: Source, sample: list[Row], options: TableOptions
     ) -> None:
-        self._table, self._format, self.source = table, known, source
+        self._table, self._format, self.source = table, table.format, source
         self._warned_of_z = False
         position, extras = source.position, source.extras
         clocks = [clock for clock in (source.stamp, source.received) if clock]
@@ -50,7 +49,7 @@ class SourceParser:
         self._clocks = [
             ClockReader(
                 table,
-                clock._replace(usual=clock.usual or known.time_unit),
+                clock,
                 sample,
                 self._marks[clock.columns[0]],
                 options if clock == source.stamp else options._replace(time_unit=None),
@@ -61,9 +60,9 @@ class SourceParser:
         angles = 2 * position.geodetic
         self._units = stated[:angles] + [options.length_unit or unit for unit in stated[angles:]]
         self._factors = [self._factor(axis) for axis in range(len(stated))]
-        self.unit_is_assumed = not (angles or known.has_units or self._units[0])
+        self.unit_is_assumed = not (angles or table.format.has_units or self._units[0])
         self.source = replace(source, extras=self._confirmed(extras, sample))
-        if angles and not (self._units[0] or known.has_units):
+        if angles and not (self._units[0] or table.format.has_units):
             self._warn_of_radians(sample)
 
     def notes(self) -> list[str]:
@@ -162,7 +161,7 @@ class SourceParser:
             if parts := [self._numbers(rows, column) for column in extras.orientation_covariance]:
                 columns["orientation_covariances"] = np.column_stack(parts)
         is_fix = self.source.type == "NavSatFix"
-        if is_fix or (extras.status is not None and (self._format.read or self._format.columns)):
+        if is_fix or (extras.status is not None and self._format.knows_columns):
             columns["kinds"] = np.full(len(rows), GEODETIC if is_fix else CARTESIAN)
             if extras.status is not None:
                 statuses = self._statuses(rows, extras.status)
@@ -200,7 +199,10 @@ class SourceParser:
         self._deviations = []
         for place, entry in enumerate(extras.deviations):
             if entry:
-                name, values = self._table.names[entry.column], self._numbers(sample, entry.column)
+                name, values = (
+                    self._table.header.names[entry.column],
+                    self._numbers(sample, entry.column),
+                )
                 if metres := metres_of(entry, name, values, usual):
                     self._deviations.append((place, entry, metres))
         if not {0, 4} <= {place for place, _, _ in self._deviations}:  # x and y
@@ -231,7 +233,7 @@ class SourceParser:
             )
 
     def _unit(self, column: int) -> str:
-        return read_name(self._table.names[column]).unit if self._table.names else ""
+        return self._table.header.names[column].unit
 
     def _warn(self, message: str) -> None:
         warnings.warn(f"{self._table.file.path}{message}", stacklevel=2)

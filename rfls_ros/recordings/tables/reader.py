@@ -48,8 +48,9 @@ class TableRecording:
         self._parameters = parameters
         self.files: tuple[Path, ...] = (path,)
         self._path, self._file = path, TextFile(path)
-        self._table, self._format = open_table(self._file, bool(options.columns))
-        sources = choose_sources(self._table, topics, options, sensors[0])
+        self._table = table = open_table(self._file, bool(options.columns))
+        self._format, table.rate = table.format, options.sample_rate or table.rate
+        sources = choose_sources(table, topics, options.columns, sensors[0])
         sources[: len(sensors)] = map(partial(with_fields, self._table), sources, sensors)
         self._oriented, self.skips_orientations = oriented, False
         self._counts_rows = sources[0].stamp.columns == (self._table.width,)
@@ -102,14 +103,14 @@ class TableRecording:
             if len(sample) + len(faults) >= SAMPLE_ROWS:
                 break
         with self._explaining(sample):
-            parser = SourceParser(self._table, self._format, source, sample, options)
+            parser = SourceParser(self._table, source, sample, options)
             batch, lines, fault = parser.parse(sample)
         if len(faults) > len(batch) or (fault and not len(batch)):
             raise InputError(f"{self._path}, {fault or faults[0]}")
         steps = np.sign(np.diff(batch.stamps))
         if (steps < 0).sum() > max(1, 4 * (steps > 0).sum()):
             raise InputError(f"{self._path}: the times run backwards: sort the rows by time")
-        if len(batch) and not (source.topic or self._format.read or self._format.columns):
+        if len(batch) and not (source.topic or self._format.knows_columns):
             with np.errstate(all="ignore"):
                 self._doubt(parser, batch, list(map(dict(sample).__getitem__, lines)))
         if self._oriented:

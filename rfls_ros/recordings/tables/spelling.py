@@ -9,7 +9,7 @@ from typing import TypeVar
 from rfls_ros.errors import InputError
 from rfls_ros.parameters.values import Sensor
 from rfls_ros.recordings.messages.fields import COORDINATES
-from rfls_ros.recordings.tables.columns import Clock, Header, Position, roots_of
+from rfls_ros.recordings.tables.columns import Clock, Position, roots_of
 from rfls_ros.recordings.tables.names import read_name
 from rfls_ros.recordings.tables.table import Table
 
@@ -75,13 +75,11 @@ def columns_option(table: Table, clock: Clock, position: Position) -> str:
     return f"--columns {shlex.quote(','.join([time, *words]))}"
 
 
-def choices(
-    table: Table, header: Header, clocks: list[Clock], positions: list[Position], rate: float | None
-) -> str:
+def choices(table: Table, clocks: list[Clock], positions: list[Position]) -> str:
     """Lines of options, each of which works."""
-    counter = header.frame_counter()
+    counter = table.header.frame_counter()
     counted = Clock((table.width if counter is None else counter,))
-    needs_rate = not (clocks or rate)
+    needs_rate = not (clocks or table.rate)
 
     def likeliest_first(found: list[_Found]) -> list[_Found]:
         return sorted(found, key=lambda one: not _LIKELY.search(word_for(table, one.columns[0])))

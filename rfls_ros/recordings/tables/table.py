@@ -1,11 +1,12 @@
 """What every text input becomes: rows of cells under names, and the options that read them."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from rfls_ros.errors import InputError
+from rfls_ros.recordings.tables.columns import Header
 from rfls_ros.text_file import TextFile
 
 MAX_COLUMNS = 10_000
@@ -29,15 +30,43 @@ class TableOptions(NamedTuple):
     keeps_axes: bool = False  # the user gave `measurement.axes`, which replaces a format's own
 
 
+class Format(NamedTuple):
+    """Recognised by `start`, a pattern in the file's head; or by its `marks` and its `test`."""
+
+    name: str
+    start: str = ""
+    read: Callable[[TextFile], "Table"] | None = None
+    marks: tuple[str, ...] = ()  # names that the table has; each may list alternatives
+    test: Callable[["Table"], bool] | None = None
+    # Our name, with its unit: the file's names for that column, best first; or its number from 1.
+    columns: Mapping[str, str] = {}
+    axes: str = ""  # as `measurement.axes`, and after a space what they are
+    time_unit: str | None = None  # where the numbers leave it open
+    least_status: int = 0  # of a row that has a position
+    has_units: bool = False  # those of ROS, where the names state none
+    sparse: bool = False  # a row belongs only to the topics whose cells it fills
+    has_lists: bool = False  # a row with an empty position stands for a list without an item
+    pivots: bool = False  # the file's own columns are of no use, so `--columns` names those read
+
+    @property
+    def knows_columns(self) -> bool:
+        """Whether the format says what each column is, so that nothing is left to guess."""
+        return bool(self.read or self.columns)
+
+
+PLAIN = Format("a table", sparse=True)
+
+
 class Table(ABC):
     file: TextFile
-    names: list[str]  # what the columns are looked up by; empty for a table without a header
-    labels: list[str]  # what the file calls them
+    format = PLAIN
+    header: Header  # a name for each column, by which it is looked up
+    labels: list[str]  # what the file calls them; empty for a table without a header
     width: int
     first_line: int
     first_row: list[str]
     delimiter = ","
-    rate: float | None = None  # frames a second, where the file states them
+    rate: float | None = None  # frames a second, where the user or the file states them
     remark = ""  # what the summary should say of how the file was read
     has_columns = True  # false where the names are a reader's own, and mean nothing to the user
 
@@ -66,9 +95,12 @@ class Log(Table):
     read: Callable[[], Iterable[Row]]
     remark: str = ""
     has_columns: bool = True
+    labels: list[str] = field(default_factory=list)  # where they are not the names
+    delimiter: str = ","
 
     def __post_init__(self) -> None:
-        self.labels, self.width = self.names, len(self.names)
+        self.header, self.width = Header(self.names), len(self.names)
+        self.labels = self.labels or self.names
         self.first_line, self.first_row = 1, [""] * self.width
         fault = "holds no positions"
         for index, (number, cells) in enumerate(self.read()):

@@ -9,7 +9,7 @@ import numpy as np
 
 from rfls_ros.estimation.arrays import Floats
 from rfls_ros.recordings.tables.columns import Header
-from rfls_ros.recordings.tables.names import metres_in, read_name
+from rfls_ros.recordings.tables.names import Name, metres_in
 
 _AXES = (
     ("x", "e", "east", "easting", "lon", "long", "longitude"),
@@ -68,9 +68,8 @@ def find_deviations(header: Header) -> tuple[Entry | None, ...]:
     return ()
 
 
-def metres_of(entry: Entry, cell: str, values: Floats, usual: float) -> float:
-    """Metres in the unit of the column named `cell`; 0 where that is no length, or unknown."""
-    name = read_name(cell)
+def metres_of(entry: Entry, name: Name, values: Floats, usual: float) -> float:
+    """Metres in the unit of the column of this name; 0 where that is no length, or unknown."""
     if unit := name.unit.rstrip("^2" * (not entry.is_root)):
         return metres_in(unit)
     is_scaled = (values % 1 == 0).all() and (values > _LARGEST_WHOLE).any()

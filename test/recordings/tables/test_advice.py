@@ -188,3 +188,9 @@ def test_a_fleet_that_is_sorted_by_ship(smooth):
 def test_rows_without_a_position_do_not_hide_a_fleet(smooth):
     save("time,Schiff,lat,lon", (r for row in fleet() for r in (row, (*row[:2], "", ""))))
     assert_tracks(followed(smooth, f"in.csv {KEYED}"), SHIPS)
+
+
+def test_the_field_parameters_number_the_columns_of_a_table_without_names(table):
+    given = {"measurement.stamp_field": "3:s", "measurement.position_field": "1,2"}
+    (row,) = read(table("4,5,6\n"), given)[1]
+    assert (row.stamp, row.position[:2]) == (6 * 10**9, [4, 5])

@@ -5,7 +5,6 @@ import math
 from collections.abc import Iterator
 
 from rfls_ros.errors import InputError
-from rfls_ros.recordings.tables.columns import Header
 from rfls_ros.recordings.tables.delimited import Delimited
 from rfls_ros.recordings.tables.table import Log, Row
 from rfls_ros.text_file import TextFile
@@ -15,7 +14,7 @@ MAX_SERIES = 16
 
 def read_foxglove(file: TextFile) -> Log:
     table = Delimited(file)
-    header = Header(table.names)
+    header = table.header
     topic, value = header.first("topic") or 0, header.first("value") or 0
     # The header's stamp comes last of the times, and is empty where the message has none.
     found = (
@@ -53,9 +52,8 @@ def read_foxglove(file: TextFile) -> Log:
         if row:
             yield line, row
 
-    log = Log(file, ["__time", *(name.replace(".", "/") for name in series)], rows)
-    log.labels, log.delimiter = [table.names[time], *series], table.delimiter
-    return log
+    names = ["__time", *(name.replace(".", "/") for name in series)]
+    return Log(file, names, rows, labels=[table.labels[time], *series], delimiter=table.delimiter)
 
 
 def _order(cell: str) -> float:

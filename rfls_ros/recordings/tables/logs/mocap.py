@@ -150,6 +150,4 @@ def _log(
                 cells += [""] * (used[-1] + 1 - len(cells))
             yield number, of_width([cells[i] for i in used if i < len(cells)], len(used))
 
-    log = Log(table.file, names, picked)
-    log.labels, log.delimiter = labels, table.delimiter
-    return log
+    return Log(table.file, names, picked, labels=labels, delimiter=table.delimiter)

@@ -40,7 +40,7 @@ _TYPES = {
 
 def is_echo_csv(table: Table) -> bool:
     """No names, and rows that begin with seconds, nanoseconds and a frame."""
-    if table.names or len(table.first_row) < 3 or is_number(table.first_row[2]):
+    if table.labels or len(table.first_row) < 3 or is_number(table.first_row[2]):
         return False
     stamps = (
         " ".join(map(str.strip, cells[:2])) for _, cells in islice(table.rows(), _SAMPLE_ROWS)
