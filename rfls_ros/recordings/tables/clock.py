@@ -42,8 +42,8 @@ class ClockReader:
             self._settle_dates(cells, (row[first] for row in _whole_rows(table)), where)
         elif len(clock.columns) == 2:
             self.meaning = "in seconds and nanoseconds"
-        elif clock.rate:
-            self._scale, self.meaning = 10**9 / Decimal(clock.rate), f"frames at {clock.rate:g} Hz"
+        elif table.rate:
+            self._scale, self.meaning = 10**9 / Decimal(table.rate), f"frames at {table.rate:g} Hz"
         else:
             refuse_rounded(cells, mark, where)
             unit = options.time_unit or table.header.names[first].unit

@@ -55,7 +55,6 @@ class Clock(NamedTuple):
 
     columns: tuple[int, ...]
     usual: str | None = None
-    rate: float | None = None  # where the column counts frames: how many make a second
 
 
 class Header:

@@ -38,7 +38,7 @@ def warn_of_degrees(table: Table, source: Source, batch: Batch) -> None:
         position = Position((y, x, *z) if reach[1] <= 90 else (x, y, *z), geodetic=True)
         warnings.warn(
             f"{table.file.path}: {table.label(x, y)} are read as metres, and move at {speed:.1g} "
-            f"m/s; if they are degrees, add {columns_option(table, source.stamp, position)}",
+            f"m/s; if they are degrees, add {columns_option(table, source.clocks[0], position)}",
             stacklevel=2,
         )
 
@@ -47,7 +47,7 @@ def offer_keys(
     table: Table, source: Source, batch: Batch, rows: list[list[str]], is_keyed: bool
 ) -> None:
     """For rows without a key. A target's own steps are far shorter than those between targets."""
-    used = {*source.position.columns, *source.stamp.columns}
+    used = {*source.position.columns, *source.clocks[0].columns}
     mixed, scores = _steps(batch, [""] * len(batch))[0], {}
     for column in set(range(min(table.width, _MAX_COLUMNS))) - used:
         cells, name = [row[column] for row in rows], key_of("".join(table.labels[column:][:1]))

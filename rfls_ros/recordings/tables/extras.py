@@ -1,72 +1,69 @@
 """The columns that accompany a position: its frame, target, error, orientation and object."""
 
-from typing import NamedTuple
+from collections.abc import Iterable
+from typing import Literal, NamedTuple
 
 from rfls_ros.recordings.messages.odometry import ORIENTATION_BLOCK, POSITION_BLOCK
 from rfls_ros.recordings.tables.columns import Header, roots_of
-from rfls_ros.recordings.tables.uncertainty import Entry, find_deviations
 
 _TARGETS = (
     "tag track target object marker robot vehicle body agent person pedestrian ped device node"
 )
-_IDS = (
-    *(whose + ending for whose in _TARGETS.split() for ending in ("id", "name")),
-    *("id", "tag"),
-)
+_IDS = [whose + ending for whose in _TARGETS.split() for ending in ("id", "name")]
 _QUATERNIONS = (
     *("q", "qrs", "quat", "quaternion", "orientation", "rotation", "rot", "ori"),
     *("poseorientation", "poseposeorientation", "transformrotation"),
 )
 
 
-class Extras(NamedTuple):
-    frame: int | None = None
-    key: int | None = None
-    status: int | None = None
-    score: int | None = None
-    covariance: tuple[int, ...] = ()  # a message's own: 3×3 by rows
-    deviations: tuple[Entry | None, ...] = ()  # likewise, where there is none
-    orientation: tuple[int, ...] = ()  # x, y, z, w; or a yaw
-    key_may_count: bool = False  # its name is also that of a counter of rows
-    label: int | None = None
-    size: tuple[int, ...] = ()  # length, width and perhaps height
-    orientation_covariance: tuple[int, ...] = ()  # 3×3 by rows
-    z_status: int | None = None
+class Extra(NamedTuple):
+    """Of its `layouts`, each a name or several, the first that a table has in full is read."""
+
+    role: str  # what the summary calls it; empty to leave it out
+    layouts: list[str]
+    cells: Literal["numbers", "text", "status"] = "numbers"
 
 
-def find_extras(header: Header, topic: str) -> Extras:
-    def find(*keys: str) -> int | None:
-        return header.first(*(root + key for root in roots_of(topic) for key in keys))
+def _each(name: str, endings: Iterable[object]) -> str:
+    return " ".join(f"{name}{ending}" for ending in endings)
 
-    def whole(*layouts: list[str]) -> tuple[int, ...]:
-        found = ([find(key) for key in layout] for layout in layouts)
-        return next(
-            (tuple(c for c in one if c is not None) for one in found if None not in one), ()
-        )
 
-    block = whole(
-        [f"posecovariance{index}" for index in POSITION_BLOCK],
-        [f"positioncovariance{index}" for index in range(9)],
-        *(  # PlotJuggler writes the upper triangle, as [0;1]
-            [f"{name}{min(i, j)}{max(i, j)}" for i in range(3) for j in range(3)]
-            for name in ("posecovariance", "positioncovariance")
-        ),
-    )
-    key = find("childframeid", "target")
-    return Extras(
-        find("headerframeid", "frameid"),
-        find(*_IDS) if key is None else key,
-        find("statusstatus"),
-        find("score"),
-        block,
-        () if block or topic else find_deviations(header),
-        whole(*([name + axis for axis in "xyzw"] for name in _QUATERNIONS), ["yaw"]),
-        key_may_count=key is None,
-        z_status=find("zvalid"),
-        label=find("class", "label", "classid", "classname"),
-        size=whole(["length", "width", "height"], ["length", "width"]),
-        orientation_covariance=whole(
-            [f"posecovariance{index}" for index in ORIENTATION_BLOCK],
-            [f"posecovariance{min(i, j)}{max(i, j)}" for i in range(3, 6) for j in range(3, 6)],
-        ),
-    )
+def _triangle(name: str, axes: range) -> str:
+    """A 3×3 matrix by rows, of which PlotJuggler writes the upper triangle, as [0;1]."""
+    return _each(name, (f"{min(i, j)}{max(i, j)}" for i in axes for j in axes))
+
+
+_COVARIANCES = [_each("posecovariance", POSITION_BLOCK), _each("positioncovariance", range(9))]
+_COVARIANCES += [_triangle(name, range(3)) for name in ("posecovariance", "positioncovariance")]
+
+# By the column of `Batch` that it fills.
+EXTRAS = {
+    "frames": Extra("", ["headerframeid", "frameid"], "text"),
+    "covariances": Extra("uncertainty", _COVARIANCES),
+    "orientations": Extra("orientation", [*(_each(name, "xyzw") for name in _QUATERNIONS), "yaw"]),
+    "orientation_covariances": Extra(
+        "", [_each("posecovariance", ORIENTATION_BLOCK), _triangle("posecovariance", range(3, 6))]
+    ),
+    "keys": Extra("target", ["childframeid", "target"], "text"),
+    "scores": Extra("score", ["score"]),
+    "labels": Extra("class", ["class", "label", "classid", "classname"], "text"),
+    "sizes": Extra("size", ["length width height", "length width"]),
+    # These fill none. An id is the key, unless it counts rows.
+    "ids": Extra("", [*_IDS, "id", "tag"]),
+    "statuses": Extra("", ["statusstatus"], "status"),
+    "z_statuses": Extra("", ["zvalid"], "status"),
+}
+
+
+def find_extras(header: Header, topic: str) -> dict[str, tuple[int, ...]]:
+    """The columns of each of the `EXTRAS`; none where the table lacks it."""
+    roots = roots_of(topic)
+
+    def columns_of(layout: str) -> tuple[int, ...]:
+        found = [header.first(*(root + key for root in roots)) for key in layout.split()]
+        return () if None in found else tuple(c for c in found if c is not None)
+
+    return {
+        name: next(filter(None, map(columns_of, extra.layouts)), ())
+        for name, extra in EXTRAS.items()
+    }

@@ -11,12 +11,12 @@ import numpy as np
 
 from rfls_ros.estimation.arrays import Floats
 from rfls_ros.recordings.tables.clock import ClockReader
-from rfls_ros.recordings.tables.extras import Extras
+from rfls_ros.recordings.tables.extras import EXTRAS
 from rfls_ros.recordings.tables.names import ANGLES, LENGTHS, metres_in
 from rfls_ros.recordings.tables.numbers import decimal_mark, is_number, parse_numbers
 from rfls_ros.recordings.tables.sources import Source
 from rfls_ros.recordings.tables.table import Row, Table, TableOptions
-from rfls_ros.recordings.tables.uncertainty import covariance_columns, metres_of
+from rfls_ros.recordings.tables.uncertainty import covariance_columns, with_units
 from rfls_ros.recordings.tables.writer import FORMULA
 from rfls_ros.tracking.measurements import CARTESIAN, EMPTY, GEODETIC, NO_FIX, Batch
 
@@ -32,7 +32,7 @@ class Parsed(NamedTuple):
 class SourceParser:
     """`sample` and the rows to parse are the sensor's own, each as wide as the table.
 
-    `source` is the given one without the columns that the sample shows to be something else.
+    `source` loses the columns that the sample shows to be something else.
     """
 
     def __init__(
@@ -40,35 +40,28 @@ class SourceParser:
     ) -> None:
         self._table, self._format, self.source = table, table.format, source
         self._warned_of_z = False
-        position, extras = source.position, source.extras
-        clocks = [clock for clock in (source.stamp, source.received) if clock]
-        numeric = [*position.columns, *extras.covariance]
-        numeric += [entry.column for entry in extras.deviations if entry]
+        position, clocks = source.position, source.clocks
+        numeric = [*position.columns, *source.extras["covariances"]]
+        numeric += [entry.column for entry in source.deviations.values()]
         numeric += [column for clock in clocks for column in clock.columns]
         self._marks = _marks({c: _cells(sample[:300], c) for c in numeric}, table.delimiter)
+        settings = options, options._replace(time_unit=None)  # which is that of the stamps alone
         self._clocks = [
-            ClockReader(
-                table,
-                clock,
-                sample,
-                self._marks[clock.columns[0]],
-                options if clock == source.stamp else options._replace(time_unit=None),
-            )
-            for clock in clocks
+            ClockReader(table, clock, sample, self._marks[clock.columns[0]], setting)
+            for clock, setting in zip(clocks, settings, strict=False)
         ]
         stated = [self._unit(column) for column in position.columns]
         angles = 2 * position.geodetic
         self._units = stated[:angles] + [options.length_unit or unit for unit in stated[angles:]]
         self._factors = [self._factor(axis) for axis in range(len(stated))]
         self.unit_is_assumed = not (angles or table.format.has_units or self._units[0])
-        self.source = replace(source, extras=self._confirmed(extras, sample))
+        self._confirm(sample)
         if angles and not (self._units[0] or table.format.has_units):
             self._warn_of_radians(sample)
 
     def notes(self) -> list[str]:
         """What was taken for what."""
-        source, label = self.source, self._table.label
-        position, extras = source.position, source.extras
+        source, position, label = self.source, self.source.position, self._table.label
         units = [
             unit or ("deg" if position.geodetic and i < 2 else "m")
             for i, unit in enumerate(self._units)
@@ -76,23 +69,17 @@ class SourceParser:
         kind = "GPS " * position.geodetic + "ECEF " * position.earth_centred + "position"
         assumed = " (assumed; see --length-unit)" * self.unit_is_assumed
         lines = [
-            f"time: {label(*source.stamp.columns)}, {self._clocks[0].meaning}",
+            f"time: {label(*source.clocks[0].columns)}, {self._clocks[0].meaning}",
             f"{kind}: {label(*position.columns)}, in {' and '.join(dict.fromkeys(units))}{assumed}",
         ]
-        deviations = (entry.column for place, entry, _ in self._deviations if place % 4 == 0)
-        others = {
-            "uncertainty": [*extras.covariance[::4], *dict.fromkeys(deviations)],
-            "orientation": list(extras.orientation),
-            "target": [] if extras.key is None else [extras.key],
-            "score": [] if extras.score is None else [extras.score],
-            "class": [] if extras.label is None else [extras.label],
-            "size": list(extras.size),
-        }
-        return lines + [f"{role}: {label(*columns)}" for role, columns in others.items() if columns]
+        diagonal = {e.column: None for place, e in source.deviations.items() if place % 4 == 0}
+        shown = source.extras | {"covariances": source.extras["covariances"][::4] or diagonal}
+        roles = ((EXTRAS[name].role, columns) for name, columns in shown.items())
+        return lines + [f"{role}: {label(*columns)}" for role, columns in roles if role and columns]
 
     def warn_of_degrees(self, sample: list[Row]) -> None:
         """Radians that count whole turns pass 2π too, but seldom begin there or step so far."""
-        yaw = self.source.extras.orientation
+        yaw = self.source.extras["orientations"]
         if len(yaw) == 1 and self._unit(*yaw) not in ("deg", "rad"):
             steps = np.diff(self._numbers(sample, *yaw), prepend=0)
             if (abs(steps) > 2 * math.tau).any():
@@ -115,13 +102,13 @@ class SourceParser:
                 self._warned_of_z = True
                 self._warn(f", {self._fault(rows[min(kept)], column)}, and counts as empty")
         stamps, *received = (clock.stamps(rows) for clock in self._clocks)
-        faults |= {row: source.stamp.columns[0] for row, s in enumerate(stamps) if s is None}
+        faults |= {row: source.clocks[0].columns[0] for row, s in enumerate(stamps) if s is None}
         columns = self._extras(rows)
         if received:
             pairs = zip(received[0], stamps, strict=True)
             columns["received"] = np.array([time or stamp or 0 for time, stamp in pairs], np.int64)
-        if source.extras.z_status is not None and self._format.columns:
-            positions[self._statuses(rows, source.extras.z_status) == 0, 2] = np.nan
+        if "z_statuses" in columns:
+            positions[columns.pop("z_statuses") == 0, 2] = np.nan
         if source.type != "NavSatFix" and "kinds" in columns:  # so that no message carries it
             positions[columns["kinds"] == NO_FIX] = np.nan
         batch = Batch(np.array([stamp or 0 for stamp in stamps], np.int64), positions, **columns)
@@ -133,40 +120,25 @@ class SourceParser:
         return Parsed(batch, [rows[row][0] for row in good], fault)
 
     def _extras(self, rows: list[Row]) -> dict[str, Any]:
-        extras = self.source.extras
-        columns: dict[str, Any] = {}
-        if extras.covariance:
-            entries = [self._numbers(rows, column) for column in extras.covariance]
-            columns["covariances"] = np.column_stack(entries).reshape(-1, 3, 3)
-        elif extras.deviations:
-            columns = covariance_columns(self._deviations, partial(self._numbers, rows))
-        if extras.frame is not None:
-            columns["frames"] = _texts(rows, extras.frame)
-        if extras.key is not None:
-            columns["keys"] = _texts(rows, extras.key)
-        if extras.score is not None:
-            columns["scores"] = self._numbers(rows, extras.score)
-        if extras.label is not None:
-            columns["labels"] = _texts(rows, extras.label)
-        if extras.size:
-            columns["sizes"] = np.full((len(rows), 3), np.nan)
-            for side, (column, metres) in enumerate(zip(extras.size, self._metres, strict=True)):
-                columns["sizes"][:, side] = metres * self._numbers(rows, column)
-        if extras.orientation:
-            parts = [self._numbers(rows, column) for column in extras.orientation]
-            if len(parts) == 1:
-                yaw = np.radians(parts[0]) if self._unit(*extras.orientation) == "deg" else parts[0]
-                parts = [0 * yaw, 0 * yaw, np.sin(yaw / 2), np.cos(yaw / 2)]
-            columns["orientations"] = np.column_stack(parts)
-            if parts := [self._numbers(rows, column) for column in extras.orientation_covariance]:
-                columns["orientation_covariances"] = np.column_stack(parts)
-        is_fix = self.source.type == "NavSatFix"
-        if is_fix or (extras.status is not None and self._format.knows_columns):
+        """The optional columns of the batch."""
+        source, extras = self.source, self.source.extras
+        columns = {name: self._read(rows, name) for name in extras if extras[name]}
+        if extras["covariances"]:
+            columns["covariances"] = columns["covariances"].reshape(-1, 3, 3)
+        elif source.deviations:
+            columns |= covariance_columns(source.deviations, partial(self._numbers, rows))
+        if extras["sizes"]:
+            sides, columns["sizes"] = columns["sizes"], np.full((len(rows), 3), np.nan)
+            columns["sizes"][:, : len(self._metres)] = sides * self._metres
+        if len(extras["orientations"]) == 1:
+            yaw = columns["orientations"]
+            half = (np.radians(yaw) if self._unit(*extras["orientations"]) == "deg" else yaw) / 2
+            columns["orientations"] = np.c_[0 * half, 0 * half, np.sin(half), np.cos(half)]
+        if (is_fix := source.type == "NavSatFix") or extras["statuses"]:
             columns["kinds"] = np.full(len(rows), GEODETIC if is_fix else CARTESIAN)
-            if extras.status is not None:
-                statuses = self._statuses(rows, extras.status)
-                columns["kinds"][statuses < self._format.least_status] = NO_FIX
-        elif self._format.has_lists and "" in (xs := _cells(rows, self.source.position.columns[0])):
+            if extras["statuses"]:
+                columns["kinds"][columns.pop("statuses") < self._format.least_status] = NO_FIX
+        elif self._format.has_lists and "" in (xs := _cells(rows, source.position.columns[0])):
             columns["kinds"] = np.where(list(map(bool, xs)), CARTESIAN, EMPTY)
         return columns
 
@@ -174,9 +146,16 @@ class SourceParser:
         mark = self._marks.get(column) or self._marks[self.source.position.columns[0]] or ","
         return parse_numbers(_cells(rows, column), mark)[0]
 
-    def _statuses(self, rows: list[Row], column: int) -> Floats:
-        is_false = [cell.strip().lower() == "false" for cell in _cells(rows, column)]
-        return np.where(is_false, 0, self._numbers(rows, column))
+    def _read(self, rows: list[Row], name: str) -> Any:
+        """One of the `EXTRAS`: for each row a value, or several."""
+        first, *others = columns = self.source.extras[name]
+        if EXTRAS[name].cells == "text":
+            return _texts(rows, first)
+        if EXTRAS[name].cells == "status":
+            is_false = [cell.strip().lower() == "false" for cell in _cells(rows, first)]
+            return np.where(is_false, 0, self._numbers(rows, first))
+        parts = [self._numbers(rows, column) for column in columns]
+        return np.column_stack(parts) if others else parts[0]
 
     def _factor(self, axis: int) -> float:
         is_angle = self.source.position.geodetic and axis < 2
@@ -190,30 +169,24 @@ class SourceParser:
                 self._warn(f": the unit of {label} is unknown, and is taken to be {assumed}")
         return factors.get(unit, 1.0)
 
-    def _confirmed(self, extras: Extras, sample: list[Row]) -> Extras:
+    def _confirm(self, sample: list[Row]) -> None:
         """Settle the units, and drop the columns that are not what they seemed."""
-        usual = 1.0 if self.source.position.geodetic else self._factors[0]
-        if set(extras.size) & set(self.source.position.columns):  # that height is an altitude
-            extras = extras._replace(size=extras.size[:2])
-        self._metres = [metres_in(self._unit(column)) or usual for column in extras.size]
-        self._deviations = []
-        for place, entry in enumerate(extras.deviations):
-            if entry:
-                name, values = (
-                    self._table.header.names[entry.column],
-                    self._numbers(sample, entry.column),
-                )
-                if metres := metres_of(entry, name, values, usual):
-                    self._deviations.append((place, entry, metres))
-        if not {0, 4} <= {place for place, _, _ in self._deviations}:  # x and y
-            self._deviations, extras = [], extras._replace(deviations=())
-        if (
-            extras.key is not None
-            and extras.key_may_count
-            and self._counts_rows(extras.key, sample)
-        ):
-            return extras._replace(key=None)
-        return extras
+        source, extras = self.source, self.source.extras
+        usual = 1.0 if source.position.geodetic else self._factors[0]
+        if set(extras["sizes"]) & set(source.position.columns):  # that height is an altitude
+            extras["sizes"] = extras["sizes"][:2]
+        self._metres = [metres_in(self._unit(column)) or usual for column in extras["sizes"]]
+        numbers = partial(self._numbers, sample)
+        source.deviations = with_units(source.deviations, self._table.header, numbers, usual)
+        ids, extras["ids"] = extras["ids"], ()
+        if ids and not extras["keys"] and not self._counts_rows(ids[0], sample):
+            extras["keys"] = ids
+        if not (self._format.knows_columns or source.type == "NavSatFix"):
+            extras["statuses"] = ()
+        if not self._format.columns:
+            extras["z_statuses"] = ()
+        if not extras["orientations"]:
+            extras["orientation_covariances"] = ()
 
     def _counts_rows(self, column: int, sample: list[Row]) -> bool:
         """A target's id comes again at a later time; a row's or a scan's number does not."""

@@ -5,7 +5,6 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import partial
 from itertools import chain
 from pathlib import Path
 
@@ -19,7 +18,7 @@ from rfls_ros.recordings.tables.doubts import offer_keys, warn_of_degrees
 from rfls_ros.recordings.tables.formats import open_table
 from rfls_ros.recordings.tables.numbers import AmbiguousNumberError
 from rfls_ros.recordings.tables.parser import Parsed, SourceParser
-from rfls_ros.recordings.tables.sources import Source, choose_sources, with_fields
+from rfls_ros.recordings.tables.sources import Source, choose_sources, take_fields
 from rfls_ros.recordings.tables.stamps import TIME_UNITS
 from rfls_ros.recordings.tables.table import SAMPLE_ROWS, Log, Row, TableOptions
 from rfls_ros.text_file import TextFile
@@ -51,16 +50,16 @@ class TableRecording:
         self._table = table = open_table(self._file, bool(options.columns))
         self._format, table.rate = table.format, options.sample_rate or table.rate
         sources = choose_sources(table, topics, options.columns, sensors[0])
-        sources[: len(sensors)] = map(partial(with_fields, self._table), sources, sensors)
+        for source, sensor in zip(sources, sensors, strict=False):
+            take_fields(table, source, sensor)
         self._oriented, self.skips_orientations = oriented, False
-        self._counts_rows = sources[0].stamp.columns == (self._table.width,)
+        self._counts_rows = sources[0].clocks[0].columns == (self._table.width,)
         self._least_cells = self._cells_needed(sources[0])
         self._parsers = [self._parser(source, options) for source in sources]
         self.topics = tuple(source.topic for source in sources)
-        self.types = tuple(parser.source.type for parser in self._parsers)
+        self.types = tuple(source.type for source in sources)
         self.unit_is_assumed = any(parser.unit_is_assumed for parser in self._parsers)
-        key = self._parsers[0].source.extras.key
-        self.key_column = "" if key is None else self._table.label(key)
+        self.key_column = "".join(map(table.label, sources[0].extras["keys"]))
         self.notes = ["; ".join(filter(None, [f"read as {self._format.name}", self._table.remark]))]
         if self._table.has_columns:
             self.notes += chain.from_iterable(parser.notes() for parser in self._parsers)
@@ -117,8 +116,7 @@ class TableRecording:
             parser.warn_of_degrees(sample)
         else:
             self.skips_orientations |= batch.is_turned
-            extras = parser.source.extras._replace(orientation=())
-            parser.source = replace(parser.source, extras=extras)
+            source.extras |= {"orientations": (), "orientation_covariances": ()}
         return parser
 
     def _doubt(self, parser: SourceParser, batch: Batch, rows: list[list[str]]) -> None:
@@ -147,7 +145,7 @@ class TableRecording:
 
     def _cells_needed(self, source: Source) -> int:
         """Empty cells may be left out at a row's end, but not a position's that other rows have."""
-        last = max(*source.position.columns, *source.stamp.columns)
+        last = max(*source.position.columns, *source.clocks[0].columns)
         return 2 if source.topic else min(last + 1, len(self._table.first_row))
 
     def _own(self, rows: list[Row], source: Source) -> list[Row]:

@@ -1,41 +1,42 @@
 """The choice of columns for each sensor: by their names, `--columns` or the field parameters."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 from rfls_ros.errors import InputError
 from rfls_ros.parameters.values import Sensor
 from rfls_ros.recordings.recording import OptionError, TopicError, choose_topics
 from rfls_ros.recordings.tables.columns import Clock, Header, Position
 from rfls_ros.recordings.tables.dates import is_time
-from rfls_ros.recordings.tables.extras import Extras, find_extras
+from rfls_ros.recordings.tables.extras import find_extras
 from rfls_ros.recordings.tables.names import key_of
 from rfls_ros.recordings.tables.numbers import is_number
 from rfls_ros.recordings.tables.spelling import choices, column_of, field_columns
 from rfls_ros.recordings.tables.table import Table
+from rfls_ros.recordings.tables.uncertainty import Deviations, find_deviations
 
 _USAGE = "--columns TIME,X,Y[,Z] or TIME,lat=LATITUDE,lon=LONGITUDE[,ALTITUDE]"
 
 
-@dataclass(frozen=True)
+@dataclass
 class Source:
     """The columns of one sensor."""
 
     topic: str
     position: Position
-    stamp: Clock
-    received: Clock | None = None
-    extras: Extras = field(default_factory=Extras)
+    clocks: list[Clock]  # that of the stamp, and perhaps that of the receive time
+    extras: dict[str, tuple[int, ...]]  # of each of the `EXTRAS`
+    deviations: Deviations  # where there are no columns of a message's own covariance
 
     @property
     def type(self) -> str:
         if self.position.geodetic or self.position.earth_centred:
             return "NavSatFix"
-        if self.extras.key is not None:
+        if self.extras["keys"] or self.extras["ids"]:
             return "Odometry"
-        if self.extras.covariance or self.extras.deviations:
+        if self.extras["covariances"] or self.deviations:
             return "PoseWithCovarianceStamped"
-        return "PoseStamped" if self.extras.orientation else "PointStamped"
+        return "PoseStamped" if self.extras["orientations"] else "PointStamped"
 
 
 def choose_sources(
@@ -57,21 +58,15 @@ def choose_sources(
     by_topic.pop("", None)
     sources = {topic: _source(table, found[0]) for topic, found in by_topic.items()}
     wanted = [topic and _unaliased(topic, header, sources) for topic in topics]
-    types = {
-        t: replace(s, extras=s.extras._replace(orientation=())).type for t, s in sources.items()
-    }
+    types = {t: replace(s, extras=s.extras | {"orientations": ()}).type for t, s in sources.items()}
     return [_source(table, _only(table, by_topic[t])) for t in choose_topics(path, wanted, types)]
 
 
-def with_fields(table: Table, source: Source, sensor: Sensor) -> Source:
-    """With the key, the class and the size that the sensor's parameters name."""
-    extras = source.extras
-    if key := field_columns(table, sensor, "key", source.topic):
-        extras = extras._replace(key=key[0], key_may_count=False)
-    if label := field_columns(table, sensor, "class", source.topic):
-        extras = extras._replace(label=label[0])
-    size = field_columns(table, sensor, "size", source.topic)
-    return replace(source, extras=extras._replace(size=size or extras.size))
+def take_fields(table: Table, source: Source, sensor: Sensor) -> None:
+    """Take the key, the class and the size that the sensor's parameters name."""
+    for role, name in (("key", "keys"), ("class", "labels"), ("size", "sizes")):
+        if columns := field_columns(table, sensor, role, source.topic):
+            source.extras[name] = columns
 
 
 def _unaliased(name: str, header: Header, sources: dict[str, Source]) -> str:
@@ -105,8 +100,7 @@ def _plain(table: Table, sensor: Sensor) -> Source:
             f"{table.file.path}: no columns are named as a position; if these are one, add:"
             + choices(table, header.clocks, found)
         )
-    position = _only(table, found)
-    return _given_source(table, stamp, position) if stamp else _source(table, position)
+    return _source(table, _only(table, found), stamp)
 
 
 def _only(table: Table, found: list[Position]) -> Position:
@@ -119,16 +113,30 @@ def _only(table: Table, found: list[Position]) -> Position:
     return likely[0]
 
 
-def _source(table: Table, position: Position) -> Source:
-    topic = table.header.topic_of(position)
+def _source(table: Table, position: Position, stamp: tuple[int, ...] = ()) -> Source:
+    """`stamp` holds the columns of the time, if the user has named them."""
+    header, topic = table.header, table.header.topic_of(position)
+    extras, deviations = find_extras(header, topic), {}
+    planes = [{*found.columns[:2]} for found in header.positions]
+    if stamp and planes and {*position.columns[:2]} not in planes:  # they are another position's
+        extras = dict.fromkeys(extras, ())
+    elif not (topic or extras["covariances"]) and sum(p.certain for p in header.positions) <= 1:
+        deviations = find_deviations(header)  # among several, nothing would say whose they are
+    # Outside ROS, a frame_id that holds a number counts the frames of a video.
+    if any(header.names[c].key == "frameid" and _is_number(table, c) for c in extras["frames"]):
+        extras["frames"] = ()
+    return Source(topic, position, _clocks(table, position, topic, stamp), extras, deviations)
+
+
+def _clocks(table: Table, position: Position, topic: str, given: tuple[int, ...]) -> list[Clock]:
     clocks, stamp = table.header.clocks, table.header.header_stamp(topic)
-    extras = _extras(table, topic)
+    if given:  # one that is known has a usual unit
+        return [next((c for c in [*clocks, stamp] if c and c.columns == given), Clock(given))]
     if table.rate:
-        return Source(topic, position, _frames(table), None, extras)
+        return [_frames(table)]
     if stamp:
         is_receive_time = len(clocks) == 1 and not set(clocks[0].columns) & set(stamp.columns)
-        received = clocks[0] if is_receive_time and clocks[0].usual else None
-        return Source(topic, position, stamp, received, extras)
+        return [stamp, *clocks] if is_receive_time and clocks[0].usual else [stamp]
     if not clocks:
         advice = "if its rows or frames come at a steady rate, add --sample-rate HZ"
         if not table.format.knows_columns:
@@ -139,33 +147,25 @@ def _source(table: Table, position: Position) -> Source:
     if len(clocks) > 1:
         lines = choices(table, clocks, [position])
         raise OptionError(f"{table.file.path} has several time columns; choose one:{lines}")
-    return Source(topic, position, clocks[0], None, extras)
+    return clocks
 
 
 def _frames(table: Table) -> Clock:
     """The column that counts frames, or else the rows' own count."""
     header, column = table.header, table.header.frame_counter()
-    if column is not None and is_number("".join(table.first_row[column : column + 1])):
-        return Clock((column,), rate=table.rate)
+    if column is not None and _is_number(table, column):
+        return Clock((column,))
     if header.clocks:
         raise OptionError(
             f"{table.file.path} has times in {table.label(*header.clocks[0].columns)}: leave out "
             "--sample-rate, or give the column that counts frames first in --columns, as in:"
             + choices(table, header.clocks[:1], header.positions)
         )
-    return Clock((table.width,), rate=table.rate)
+    return Clock((table.width,))
 
 
-def _extras(table: Table, topic: str) -> Extras:
-    header = table.header
-    extras = find_extras(header, topic)
-    if extras.deviations and sum(position.certain for position in header.positions) > 1:
-        extras = extras._replace(deviations=())  # nothing says whose they are
-    if extras.frame is None or header.names[extras.frame].key != "frameid":
-        return extras
-    # Outside ROS, a frame_id that holds a number counts the frames of a video.
-    first = "".join(table.first_row[extras.frame : extras.frame + 1])
-    return extras._replace(frame=None) if is_number(first) else extras
+def _is_number(table: Table, column: int) -> bool:
+    return is_number("".join(table.first_row[column : column + 1]))
 
 
 def _what_is_there(table: Table) -> str:
@@ -192,7 +192,7 @@ def _given(table: Table, words: Sequence[str]) -> Source:
     position = _position(table, words[1:])
     if len({*stamp, *position.columns}) < len(stamp) + len(position.columns):
         raise InputError(f"--columns {','.join(words)!r:.200} names a column twice")
-    return _given_source(table, stamp, position)
+    return _source(table, position, stamp)
 
 
 def _position(table: Table, words: Sequence[str]) -> Position:
@@ -202,16 +202,6 @@ def _position(table: Table, words: Sequence[str]) -> Position:
     elif any(roles[:2]) and roles[:2] != ("lat", "lon"):
         raise InputError(f"--columns {','.join(words)!r:.200} needs both lat= and lon=, or neither")
     return Position(columns, any(roles[:2]))
-
-
-def _given_source(table: Table, stamp: tuple[int, ...], position: Position) -> Source:
-    header, topic = table.header, table.header.topic_of(position)
-    known = [*header.clocks, header.header_stamp(topic)]
-    clock = next((clock for clock in known if clock and clock.columns == stamp), Clock(stamp))
-    extras = _extras(table, topic)
-    if not any({*found.columns[:2]} == {*position.columns[:2]} for found in header.positions):
-        extras = Extras() if header.positions else extras
-    return Source(topic, position, clock._replace(rate=table.rate), None, extras)
 
 
 def _axis(table: Table, word: str) -> tuple[str, int]:

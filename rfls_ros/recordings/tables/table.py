@@ -66,7 +66,7 @@ class Table(ABC):
     first_line: int
     first_row: list[str]
     delimiter = ","
-    rate: float | None = None  # frames a second, where the user or the file states them
+    rate: float | None = None  # frames a second, where the time column counts frames
     remark = ""  # what the summary should say of how the file was read
     has_columns = True  # false where the names are a reader's own, and mean nothing to the user
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from rfls_ros.estimation.arrays import Floats
 from rfls_ros.recordings.tables.columns import Header
-from rfls_ros.recordings.tables.names import Name, metres_in
+from rfls_ros.recordings.tables.names import metres_in
 
 _AXES = (
     ("x", "e", "east", "easting", "lon", "long", "longitude"),
@@ -31,12 +31,18 @@ class Entry(NamedTuple):
     column: int
     is_root: bool = False
     deviations: float = 1.0  # that its number spans
+    metres: float = 1.0  # in its unit
 
 
-def find_deviations(header: Header) -> tuple[Entry | None, ...]:
+Deviations = dict[int, Entry]  # by their places in the 3×3 matrix, by rows
+
+
+def find_deviations(header: Header) -> Deviations:
     """A column for each axis, or else an accuracy."""
 
-    def entry(axes: list[str]) -> Entry | None:
+    def entry(i: int, j: int) -> Entry | None:
+        axes = [_AXES[a][k] + _AXES[b][k] for k in (0, 1) for a, b in ((i, j), (j, i))]
+        axes = [*_AXES[i], axes[0]] if i == j else axes  # as in std_x or cov_xx; else as in cov_xy
         for words in (_DEVIATIONS, _VARIANCES):
             pairs = [*product(words, axes), *product(axes, words)]
             column = header.first(*(whose + a + b for whose in _WHOSE[:3] for a, b in pairs))
@@ -48,46 +54,39 @@ def find_deviations(header: Header) -> tuple[Entry | None, ...]:
         column = header.first(*(whose + name for name in names for whose in _WHOSE))
         return None if column is None else Entry(column, True)
 
-    x, y, z = (entry([*names, names[0] * 2]) for names in _AXES)
-    if x and y:
-        xy, xz, yz = (
-            entry(
-                [
-                    a + b
-                    for k in (0, 1)
-                    for a, b in ((_AXES[i][k], _AXES[j][k]), (_AXES[j][k], _AXES[i][k]))
-                ]
-            )
-            for i, j in ((0, 1), (0, 2), (1, 2))
-        )
-        return x, xy, xz, xy, y, yz, xz, yz, z or accuracy(_VERTICAL)
-    if both := accuracy(_HORIZONTAL):
+    found = {3 * i + j: entry(min(i, j), max(i, j)) for i, j in product(range(3), repeat=2)}
+    if not (found[0] and found[4]):
+        if not (both := accuracy(_HORIZONTAL)):
+            return {}
         if header.first("provider") is not None:  # an Android location, whose accuracy is a radius
             both = both._replace(deviations=_RADIUS_68)
-        return both, None, None, None, both, None, None, None, accuracy(_VERTICAL)
-    return ()
+        found = {0: both, 4: both}
+    found[8] = found.get(8) or accuracy(_VERTICAL)
+    return {place: one for place, one in found.items() if one}
 
 
-def metres_of(entry: Entry, name: Name, values: Floats, usual: float) -> float:
-    """Metres in the unit of the column of this name; 0 where that is no length, or unknown."""
-    if unit := name.unit.rstrip("^2" * (not entry.is_root)):
-        return metres_in(unit)
-    is_scaled = (values % 1 == 0).all() and (values > _LARGEST_WHOLE).any()
-    return 0.0 if name.key in ("hacc", "eph") and is_scaled else usual
+def with_units(
+    deviations: Deviations, header: Header, numbers: Callable[[int], Floats], usual: float
+) -> Deviations:
+    """Those whose unit is a known length, if x and y are among them. `usual` is the position's."""
+    known = {}
+    for place, entry in deviations.items():
+        (key, unit), values = header.names[entry.column], numbers(entry.column)
+        is_scaled = (values % 1 == 0).all() and (values > _LARGEST_WHOLE).any()
+        unstated = 0.0 if key in ("hacc", "eph") and is_scaled else usual
+        unit = unit.rstrip("^2" * (not entry.is_root))
+        if metres := metres_in(unit) if unit else unstated:
+            known[place] = entry._replace(metres=metres)
+    return known if {0, 4} <= known.keys() else {}
 
 
-def covariance_columns(
-    entries: list[tuple[int, Entry, float]], numbers: Callable[[int], Floats]
-) -> dict[str, Any]:
-    """A batch's columns, from each entry's place in the 3×3 matrix and its unit in metres.
-
-    A row with empty deviations has no covariance. Without one for z, that of x serves.
-    """
-    columns = {column: numbers(column) for column in {entry.column for _, entry, _ in entries}}
-    matrices = np.tile([*[0.0] * 8, np.nan], (len(columns[entries[0][1].column]), 1))
-    for place, entry, metres in entries:
+def covariance_columns(deviations: Deviations, numbers: Callable[[int], Floats]) -> dict[str, Any]:
+    """For a batch. A row with empty deviations has none. Without one for z, that of x serves."""
+    columns = {column: numbers(column) for column in {e.column for e in deviations.values()}}
+    matrices = np.tile([*[0.0] * 8, np.nan], (len(columns[deviations[0].column]), 1))
+    for place, entry in deviations.items():
         values = columns[entry.column] / entry.deviations
-        matrices[:, place] = metres**2 * values * (abs(values) if entry.is_root else 1)
+        matrices[:, place] = entry.metres**2 * values * (abs(values) if entry.is_root else 1)
     matrices[:, 8] = np.where(np.isnan(matrices[:, 8]), matrices[:, 0], matrices[:, 8])
     given = ~np.isnan(matrices[:, 0])
     mixed = {} if given.all() else {"has_covariance": given}
