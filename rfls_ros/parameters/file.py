@@ -53,15 +53,8 @@ def format_parameter_file(
     parameters: Parameters, header: Sequence[str] = (), notes: Mapping[str, str] = {}
 ) -> str:
     """Write out every parameter under its description and, where it has one, its note."""
-    tree: dict[str, Any] = {}
-    for name in parameters:
-        *groups, last = name.split(".")
-        branch = tree
-        for group in groups:
-            branch = branch.setdefault(group, {})
-        branch[last] = name
     lines = [line for text in header for line in _comment(text, "")]
-    lines += ["/**:", "  ros__parameters:", *_entries(tree, parameters, notes, "    ")]
+    lines += ["/**:", "  ros__parameters:", *_entries(parameters, notes, "", "    ")]
     return "\n".join(lines) + "\n"
 
 
@@ -114,18 +107,20 @@ def _scalar(name: str, scalar: Scalar) -> Any:
 
 
 def _entries(
-    tree: dict[str, Any], parameters: Parameters, notes: Mapping[str, str], indent: str
+    parameters: Parameters, notes: Mapping[str, str], prefix: str, indent: str
 ) -> Iterator[str]:
-    for key, entry in tree.items():
+    """The lines of the parameters whose names begin with `prefix`."""
+    rests = (name.removeprefix(prefix) for name in parameters if name.startswith(prefix))
+    for key in dict.fromkeys(rest.partition(".")[0] for rest in rests):
         plain = key.isascii() and key.isidentifier() and key.lower() not in _WORDS
         label = f"{indent}{key if plain else literal(key)}:"
-        if isinstance(entry, dict):
-            yield label
-            yield from _entries(entry, parameters, notes, indent + "  ")
+        if (name := prefix + key) in parameters:
+            yield from _comment(definition_of(name).description, indent)
+            yield from _comment(notes[name], indent) if name in notes else ()
+            yield f"{label} {literal(parameters[name])}"
         else:
-            yield from _comment(definition_of(entry).description, indent)
-            yield from _comment(notes[entry], indent) if entry in notes else ()
-            yield f"{label} {literal(parameters[entry])}"
+            yield label
+            yield from _entries(parameters, notes, f"{name}.", indent + "  ")
 
 
 def _comment(text: str, indent: str) -> list[str]:
