@@ -97,6 +97,7 @@ class Log(Table):
     has_columns: bool = True
     labels: list[str] = field(default_factory=list)  # where they are not the names
     delimiter: str = ","
+    rate: float | None = None
 
     def __post_init__(self) -> None:
         self.header, self.width = Header(self.names), len(self.names)

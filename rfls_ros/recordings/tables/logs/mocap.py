@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from itertools import dropwhile, islice, pairwise, product, takewhile, zip_longest
 
 from rfls_ros.errors import InputError
@@ -16,6 +16,7 @@ _HEADER_ROWS = 10
 _MOTIVE_KINDS = ("rigidbody", "bone", "marker", "rigidbodymarker", "")  # the first there is offered
 _VICON_SECTIONS = ("objects", "trajectories", "segments")  # likewise
 _VICON_TITLE = re.compile(r"^Global Angle (\(\w+\) )?|^Reconstruction Position - ")
+_Pick = tuple[int, str, str]  # a column that is read, our name for it, and the file's
 
 
 def read_motive(file: TextFile) -> Log:
@@ -29,16 +30,15 @@ def read_motive(file: TextFile) -> Log:
     columns = list(zip_longest(*rows, fillvalue=""))[2:] if end > 3 and rows[-1][2:] else []
     kinds = {key_of(column[0]) for column in columns}
     offered = next((kind for kind in _MOTIVE_KINDS if kind in kinds), None)
-    names = [f"Time ({read_name(rows[-1][1]).unit or 's'})"] if columns else []
-    labels, used = names[:], [1]
-    for index, (kind, body, *_, quantity, axis) in enumerate(columns, 2):
-        if key_of(kind) == offered and key_of(quantity) in ("position", "rotation"):
-            names.append(_name(body, quantity.lower(), axis, unit))
-            labels.append(f"{body} {quantity} {axis}")
-            used.append(index)
-    if len(used) < 3:
+    picks = [
+        (index, _name(body, quantity.lower(), axis, unit), f"{body} {quantity} {axis}")
+        for index, (kind, body, *_, quantity, axis) in enumerate(columns, 2)
+        if key_of(kind) == offered and key_of(quantity) in ("position", "rotation")
+    ]
+    if len(picks) < 2:
         raise InputError(f"{file.path} is a Motive export without rigid bodies or markers")
-    return _log(table, names, labels, lambda: table.rows(top[end][0] + 1), used)
+    time = f"Time ({read_name(rows[-1][1]).unit or 's'})"
+    return _log(table, [(1, time, time), *picks], lambda: table.rows(top[end][0] + 1), None)
 
 
 def read_vicon(file: TextFile) -> Log:
@@ -51,7 +51,7 @@ def read_vicon(file: TextFile) -> Log:
     at = next((i for i, cells in enumerate(rows) if _title(cells) == "frame"), len(rows))
     # The bodies' names are above the row that begins with Frame, or else in it.
     at += len(rows) > at + 1 and "tx" in map(key_of, rows[at + 1])
-    names, labels, used, body = ["Frame"], ["Frame"], [0], ""
+    picks, body = [(0, "Frame", "Frame")], ""
     columns = zip_longest(*rows[at - 1 : at + 2], fillvalue="") if 0 < at < len(rows) - 1 else []
     for index, (title, axis, unit) in islice(enumerate(columns), 2, None):
         if title:
@@ -59,20 +59,16 @@ def read_vicon(file: TextFile) -> Log:
             body = subject if part in (subject, "") else f"{subject}:{part}"
         is_position = re.fullmatch("T?[XYZ]", axis.upper()) and metres_in(unit)
         if is_position or re.fullmatch("R[XYZW]", axis.upper()):
-            names.append(_name(body, "position" if is_position else "rotation", axis[-1], unit))
-            labels.append(f"{body} {axis}")
-            used.append(index)
-    if not any("/position/" in name for name in names):
+            name = _name(body, "position" if is_position else "rotation", axis[-1], unit)
+            picks.append((index, name, f"{body} {axis}"))
+    if not any("/position/" in name for _, name, _ in picks):
         raise InputError(f"{file.path} is a Vicon export without objects or trajectories")
 
     def section() -> Iterator[Row]:
         rows = table.rows(top[at + 1][0] + 1)
         return takewhile(lambda row: not _title(row[1]).isalpha() or any(row[1][1:]), rows)
 
-    log = _log(table, names, labels, section, used)
-    rate = parse_numbers(["".join(rows[1][:1])], ".")[0][0] if starts else math.nan
-    log.rate = float(rate) if rate > 0 else None
-    return log
+    return _log(table, picks, section, _rate(rows[1], ".") if starts else None)
 
 
 def read_qualisys(file: TextFile) -> Log:
@@ -107,11 +103,10 @@ def read_qualisys(file: TextFile) -> Log:
             yield number, of_width(cells, len(first)) if is_cut else row
 
     clock = ["Time (s)" if is_timed else "Frame"]
-    log = Log(file, clock + [_name(body, *f, "mm") for body in bodies for f in fields], read)
-    log.labels = clock + [f"{body} {' '.join(field)}" for body in bodies for field in fields]
-    rate = parse_numbers([*settings.get("frequency", ()), ""], mark)[0][0]
-    log.rate = float(rate) if rate > 0 and not is_timed else None
-    return log
+    names = clock + [_name(body, *field, "mm") for body in bodies for field in fields]
+    labels = clock + [f"{body} {' '.join(field)}" for body in bodies for field in fields]
+    rate = None if is_timed else _rate(settings.get("frequency", []), mark)
+    return Log(file, names, read, labels=labels, rate=rate)
 
 
 def _quaternion(*matrix: float) -> list[str]:
@@ -127,6 +122,11 @@ def _quaternion(*matrix: float) -> list[str]:
     return [str(part / math.hypot(*best)) for part in best]
 
 
+def _rate(cells: list[str], mark: str) -> float | None:
+    (rate,), _ = parse_numbers(cells[:1] or [""], mark)
+    return float(rate) if rate > 0 else None
+
+
 def _title(cells: list[str]) -> str:
     return key_of(cells[0]) if cells else ""
 
@@ -138,16 +138,14 @@ def _name(body: str, quantity: str, axis: str, unit: str) -> str:
 
 
 def _log(
-    table: Delimited,
-    names: list[str],
-    labels: list[str],
-    rows: Callable[[], Iterator[Row]],
-    used: Sequence[int],
+    table: Delimited, picks: list[_Pick], rows: Callable[[], Iterator[Row]], rate: float | None
 ) -> Log:
+    used, names, labels = map(list, zip(*picks, strict=True))
+
     def picked() -> Iterator[Row]:
         for number, cells in rows():
             if len(cells) <= used[-1] and not table.file.unended:  # hidden bodies at a row's end
                 cells += [""] * (used[-1] + 1 - len(cells))
             yield number, of_width([cells[i] for i in used if i < len(cells)], len(used))
 
-    return Log(table.file, names, picked, labels=labels, delimiter=table.delimiter)
+    return Log(table.file, names, picked, labels=labels, delimiter=table.delimiter, rate=rate)
