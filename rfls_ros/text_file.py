@@ -3,6 +3,7 @@
 import codecs
 import io
 import re
+import warnings
 from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
@@ -39,6 +40,13 @@ class TextFile:
         self.guessed = False  # whether the text so far was not Unicode
         self.unended = False  # whether the last line has come, and lacked its line break
         self.bytes_read = 0
+        self._warned: set[str] = set()
+
+    def warn(self, message: str, kind: str = "") -> None:
+        """Say this after the file's path; but once only, and only the first of its `kind`."""
+        if (kind or message) not in self._warned:
+            self._warned.add(kind or message)
+            warnings.warn(f"{self.path}{message}", stacklevel=2)
 
     @cached_property
     def head(self) -> str:

@@ -2,7 +2,6 @@
 
 import re
 import shlex
-import warnings
 
 import numpy as np
 
@@ -36,10 +35,9 @@ def warn_of_degrees(table: Table, source: Source, batch: Batch) -> None:
     reach = np.nanpercentile(abs(batch.positions[:, :2]), 95, axis=0)
     if speed < _FASTEST and _DESK < reach.max() <= 180 and reach.min() <= 90:
         position = Position((y, x, *z) if reach[1] <= 90 else (x, y, *z), geodetic=True)
-        warnings.warn(
-            f"{table.file.path}: {table.label(x, y)} are read as metres, and move at {speed:.1g} "
-            f"m/s; if they are degrees, add {columns_option(table, source.clocks[0], position)}",
-            stacklevel=2,
+        table.file.warn(
+            f": {table.label(x, y)} are read as metres, and move at {speed:.1g} m/s; "
+            f"if they are degrees, add {columns_option(table, source.clocks[0], position)}"
         )
 
 
@@ -64,11 +62,11 @@ def offer_keys(
     if (is_fleet := best > 1) or (best and is_keyed):
         start = "\n  " + "-p targets.enabled:=true " * (not is_keyed) + "-p "
         options = (shlex.quote(f"measurement.key_field:={word_for(table, c)}") for c in likely)
-        message = f"{table.file.path}: all rows go into one track; if a column names targets, add:"
+        message = ": all rows go into one track; if a column names targets, add:"
         message += "".join(start + option for option in options)
         if is_fleet and is_keyed:
-            raise OptionError(message)
-        warnings.warn(message, stacklevel=2)
+            raise OptionError(f"{table.file.path}{message}")
+        table.file.warn(message)
 
 
 def _steps(batch: Batch, names: list[str]) -> tuple[Floats, Floats]:

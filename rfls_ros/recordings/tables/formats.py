@@ -6,7 +6,6 @@ A format has to end in column names that `columns.py` knows: either its `read` g
 
 import math
 import re
-import warnings
 from collections.abc import Callable, Mapping
 
 from rfls_ros.recordings import px4
@@ -125,10 +124,9 @@ def open_table(file: TextFile, by_columns: bool) -> Table:
         table = known.read(file) if known.read and (known.pivots or not by_columns) else table
     if by_columns:
         if (known.read and not known.pivots) or known.axes:
-            warnings.warn(
-                f"{file.path} looks like {known.name}, but --columns reads it as a plain table, "
-                "without that format's times, units and axes",
-                stacklevel=2,
+            file.warn(
+                f" looks like {known.name}, but --columns reads it as a plain table, "
+                "without that format's times, units and axes"
             )
         known = PLAIN._replace(has_units=known.has_units)
     if known.columns:

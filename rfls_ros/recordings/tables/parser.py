@@ -1,7 +1,6 @@
 """One sensor's cells to a batch. The table's first rows settle the notation and the units."""
 
 import math
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -39,7 +38,7 @@ class SourceParser:
         self, table: Table, source: Source, sample: list[Row], options: TableOptions
     ) -> None:
         self._table, self._format, self.source = table, table.format, source
-        self._warned_of_z = False
+        self._warn = table.file.warn
         position, clocks = source.position, source.clocks
         numeric = [*position.columns, *source.extras["covariances"]]
         numeric += [entry.column for entry in source.deviations.values()]
@@ -98,9 +97,9 @@ class SourceParser:
             positions[:, axis] = values * self._factors[axis]
             if axis < 2:
                 faults |= dict.fromkeys(failed, column)
-            elif (kept := set(failed) - faults.keys()) and not self._warned_of_z:  # 2D needs no z
-                self._warned_of_z = True
-                self._warn(f", {self._fault(rows[min(kept)], column)}, and counts as empty")
+            elif kept := set(failed) - faults.keys():  # 2D needs no z
+                fault = self._fault(rows[min(kept)], column)
+                self._warn(f", {fault}, and counts as empty", f"column {column}")
         stamps, *received = (clock.stamps(rows) for clock in self._clocks)
         faults |= {row: source.clocks[0].columns[0] for row, s in enumerate(stamps) if s is None}
         columns = self._extras(rows)
@@ -207,9 +206,6 @@ class SourceParser:
 
     def _unit(self, column: int) -> str:
         return self._table.header.names[column].unit
-
-    def _warn(self, message: str) -> None:
-        warnings.warn(f"{self._table.file.path}{message}", stacklevel=2)
 
     def _fault(self, row: Row, column: int) -> str:
         number, cell = row[0], row[1][column]

@@ -1,7 +1,6 @@
 """Tables and logs as a `Recording`."""
 
 import re
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -46,9 +45,9 @@ class TableRecording:
         )
         self._parameters = parameters
         self.files: tuple[Path, ...] = (path,)
-        self._path, self._file = path, TextFile(path)
-        self._table = table = open_table(self._file, bool(options.columns))
-        self._format, table.rate = table.format, options.sample_rate or table.rate
+        self._path = path
+        self._table = table = open_table(TextFile(path), bool(options.columns))
+        table.rate = options.sample_rate or table.rate
         sources = choose_sources(table, topics, options.columns, sensors[0])
         for source, sensor in zip(sources, sensors, strict=False):
             take_fields(table, source, sensor)
@@ -60,31 +59,30 @@ class TableRecording:
         self.types = tuple(source.type for source in sources)
         self.unit_is_assumed = any(parser.unit_is_assumed for parser in self._parsers)
         self.key_column = "".join(map(table.label, sources[0].extras["keys"]))
-        self.notes = ["; ".join(filter(None, [f"read as {self._format.name}", self._table.remark]))]
+        self.notes = ["; ".join(filter(None, [f"read as {table.format.name}", table.remark]))]
         if self._table.has_columns:
             self.notes += chain.from_iterable(parser.notes() for parser in self._parsers)
         self._axes = None
         keeps_axes = options.keeps_axes or any(s.axes != OUR_AXES for s in sensors)
-        if self._format.axes and not keeps_axes:
-            axes, _, convention = self._format.axes.partition(" ")
+        if table.format.axes and not keeps_axes:
+            axes, _, convention = table.format.axes.partition(" ")
             self._axes = sensors_of(Parameters({"measurement.axes": axes}))[0].axes
             self.notes.append(f"axes: {axes}, from {convention} to Z up")
-        self._warned: set[str] = set()
         self._progress = 0.0
 
     def batches(self) -> Iterator[Batch]:
-        size, self._progress = self._path.stat().st_size, 0.0
+        file, size, self._progress = self._table.file, self._path.stat().st_size, 0.0
         for parser in self._parsers:
             parser.restart()
         for rows, misshapen in self._stretches():
             with self._explaining(rows):
                 batch, faults = self._parse(rows)
             if faults := misshapen + faults:
-                self._warn("rows", f"{faults[0]}; rows that cannot be read are skipped and counted")
+                file.warn(f", {faults[0]}; rows that cannot be read are skipped and counted", "row")
             names = chain(batch.keys or (), batch.frames or ())
-            if self._file.guessed and not all(map(str.isascii, names)):
-                self._warn("encoding", "which is not UTF-8, is read as Windows-1252")
-            self._progress = max(self._progress, min(self._file.bytes_read / size, 1.0))
+            if file.guessed and not all(map(str.isascii, names)):
+                file.warn(", which is not UTF-8, is read as Windows-1252")
+            self._progress = max(self._progress, min(file.bytes_read / size, 1.0))
             yield replace(batch, unreadable=batch.unreadable + len(misshapen))
         self._progress = 1.0
 
@@ -109,7 +107,7 @@ class TableRecording:
         steps = np.sign(np.diff(batch.stamps))
         if (steps < 0).sum() > max(1, 4 * (steps > 0).sum()):
             raise InputError(f"{self._path}: the times run backwards: sort the rows by time")
-        if len(batch) and not (source.topic or self._format.knows_columns):
+        if len(batch) and not (source.topic or self._table.format.knows_columns):
             with np.errstate(all="ignore"):
                 self._doubt(parser, batch, list(map(dict(sample).__getitem__, lines)))
         if self._oriented:
@@ -149,7 +147,7 @@ class TableRecording:
         return 2 if source.topic else min(last + 1, len(self._table.first_row))
 
     def _own(self, rows: list[Row], source: Source) -> list[Row]:
-        if not (source.topic and self._format.sparse):
+        if not (source.topic and self._table.format.sparse):
             return rows
         first, second = source.position.columns[:2]
         return [row for row in rows if row[1][first].strip() or row[1][second].strip()]
@@ -184,11 +182,6 @@ class TableRecording:
                 f"{self._path}, line {number}: the comma in {cell!r:.40} may be a decimal "
                 "mark or a thousands separator: save the file with decimal points and no separators"
             ) from None
-
-    def _warn(self, kind: str, message: str) -> None:
-        if kind not in self._warned:
-            self._warned.add(kind)
-            warnings.warn(f"{self._path}, {message}", stacklevel=2)
 
 
 def _spelt(time_unit: str | None) -> str | None:

@@ -2,7 +2,6 @@
 
 import re
 import shlex
-import warnings
 from contextlib import suppress
 from typing import TypeVar
 
@@ -54,7 +53,7 @@ def field_columns(table: Table, sensor: Sensor, role: str, topic: str = "") -> t
     if role not in ("position", "stamp") and not (topic or re.search(r"[.\[]", text)):
         for word in text.split(","):
             column_of(table, word, parameter)
-    warnings.warn(f"{table.file.path} has no columns for {parameter} {text!r:.80}", stacklevel=2)
+    table.file.warn(f" has no columns for {parameter} {text!r:.80}")
     return ()
 
 

@@ -1,6 +1,5 @@
 """GPX track points. The XML is streamed, and nothing in it is expanded or fetched."""
 
-import warnings
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice
@@ -58,9 +57,7 @@ class _Points:
             self._parser.Parse("", True)
         except expat.ExpatError as error:
             if self._open and error.code in _CUT_OFF:
-                warnings.warn(
-                    f"{self._file.path} is cut off: its whole points are read", stacklevel=2
-                )
+                self._file.warn(" is cut off: its whole points are read")
             else:
                 self._refuse(f"the XML is broken: {expat.ErrorString(error.code)}")
         yield from self._rows
