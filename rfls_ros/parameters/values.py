@@ -110,7 +110,7 @@ class Parameters(Mapping[str, Any]):
         given = {name: self[f"{prefix}.{name}"] for name in SENSOR_FIELDS}
         variance, drift, score = (given.pop(n) for n in ("variance", "drift_variance", "min_score"))
         given["time_offset"] = round(given["time_offset"] * 1e9)
-        given["axes"] = parse_axes(given["axes"], f"{prefix}.axes")
+        given["axes"] = _axes(f"{prefix}.axes", given["axes"])
         angular = given.pop("orientation_variance")
         angular = (angular,) * 3 if isinstance(angular, float) else angular
         if len(angular) == 2:
@@ -237,7 +237,7 @@ def definition_of(name: str) -> Definition:
     raise InputError(f"unknown parameter {name!r:.80}; did you mean {_nearest(name[:80])!r}?")
 
 
-def parse_axes(text: str, name: str = "axes") -> tuple[tuple[int, int], ...]:
+def _axes(name: str, text: str) -> tuple[tuple[int, int], ...]:
     words = re.sub(r"[\s\[\]+]", "", text.lower()).split(",")
     if sorted(word.removeprefix("-") for word in words) != ["x", "y", "z"]:
         raise InputError(f"{name} is {text!r:.80}, but must name x, y and z once each, as x,-z,y")

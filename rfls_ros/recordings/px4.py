@@ -1,6 +1,5 @@
 """PX4's position messages, declared once for their tables, their bags and their live topics."""
 
-import re
 from collections.abc import Iterable
 from math import nan
 from numbers import Real
@@ -14,10 +13,6 @@ from rfls_ros.recordings.tables.table import Format
 from rfls_ros.tracking.inputs.axes import OUR_AXES, OurAxes
 from rfls_ros.tracking.measurements import CARTESIAN, GEODETIC, NO_FIX, NOWHERE, Measurement
 
-_LOCAL_AXES = "y,x,-z north-east-down"
-_LOCAL_X = re.compile(
-    r"vehicle_(local_position(_v\d)?/x|(visual_)?odometry(_v\d)?/position\W00?\W?)$"
-)
 _ALL = {"time (us)": "timestamp", "accuracy (m)": "eph", "vertical accuracy (m)": "epv"}
 _FIX = _ALL | {"status.status": "fix_type"}
 FORMATS = (
@@ -54,15 +49,10 @@ FORMATS = (
         | {f"var_{axis}": f"position_variance[{i}]" for i, axis in enumerate("xyz")}
         | {f"q{axis}": f"q[{i}]" for i, axis in enumerate("wxyz")},
         least_status=1,
-        axes=_LOCAL_AXES,
+        axes="y,x,-z north-east-down",
     ),
 )
 _OWN_POSITIONS = ("", ITSELF, "position", "x,y,z")
-
-
-def axes_of_series(x: str) -> str:
-    """A plot's export has none of the marks, but the topic is in the name of the column of x."""
-    return _LOCAL_AXES if _LOCAL_X.search(x) else ""
 
 
 def px4_extractor(example: Any, sensor: Sensor, index: int) -> "_Extractor | None":

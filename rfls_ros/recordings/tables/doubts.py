@@ -22,6 +22,7 @@ _FLEET = re.compile(
 )
 _NAME = re.compile(r".*(id|ref|name|label|callsign|plate)|imo|vehicle|vessel|ship|aircraft|bus")
 _FRACTION = re.compile(r"-?\d*[.,]0*[1-9]\d*")
+_PX4_X = re.compile(r"vehicle_(local_position(_v\d)?/x|(visual_)?odometry(_v\d)?/position\W0)")
 _MAX_COLUMNS = 200  # that are tried as keys
 
 
@@ -39,6 +40,13 @@ def warn_of_degrees(table: Table, source: Source, batch: Batch) -> None:
             f": {table.label(x, y)} are read as metres, and move at {speed:.1g} m/s; "
             f"if they are degrees, add {columns_option(table, source.clocks[0], position)}"
         )
+
+
+def warn_of_px4(table: Table, source: Source) -> None:
+    """A plot's export lacks the fields by which PX4's own tables are known and turned."""
+    if _PX4_X.search(table.header.cells[source.position.columns[0]]):
+        advice = "for east-north-up, add -p measurement.axes:=y,x,-z"
+        table.file.warn(f": PX4's positions are north-east-down, and are read so; {advice}")
 
 
 def offer_keys(

@@ -74,9 +74,7 @@ class SourceParser:
         diagonal = {e.column: None for place, e in source.deviations.items() if place % 4 == 0}
         shown = source.extras | {"covariances": source.extras["covariances"][::4] or diagonal}
         roles = ((EXTRAS[name].role, columns) for name, columns in shown.items())
-        lines += [f"{role}: {label(*columns)}" for role, columns in roles if role and columns]
-        axes, _, convention = source.axes.partition(" ")
-        return [*lines, f"axes: {axes}, from {convention} to Z up"] if axes else lines
+        return lines + [f"{role}: {label(*columns)}" for role, columns in roles if role and columns]
 
     def warn_of_degrees(self, sample: list[Row]) -> None:
         """Radians that count whole turns pass 2π too, but seldom begin there or step so far."""

@@ -10,10 +10,10 @@ from pathlib import Path
 import numpy as np
 
 from rfls_ros.errors import InputError
-from rfls_ros.parameters.values import Parameters, parse_axes, sensors_of
+from rfls_ros.parameters.values import Parameters, sensors_of
 from rfls_ros.recordings.recording import BATCH_ROWS
 from rfls_ros.recordings.tables.coordinates import from_earth_centred
-from rfls_ros.recordings.tables.doubts import offer_keys, warn_of_degrees
+from rfls_ros.recordings.tables.doubts import offer_keys, warn_of_degrees, warn_of_px4
 from rfls_ros.recordings.tables.formats import open_table
 from rfls_ros.recordings.tables.numbers import AmbiguousNumberError
 from rfls_ros.recordings.tables.parser import Parsed, SourceParser
@@ -51,8 +51,6 @@ class TableRecording:
         sources = choose_sources(table, topics, options.columns, sensors[0])
         for source, sensor in zip(sources, sensors, strict=False):
             take_fields(table, source, sensor)
-        if options.keeps_axes or any(sensor.axes != OUR_AXES for sensor in sensors):
-            sources = [replace(source, axes="") for source in sources]
         self._oriented, self.skips_orientations = oriented, False
         self._counts_rows = sources[0].clocks[0].columns == (self._table.width,)
         self._least_cells = self._cells_needed(sources[0])
@@ -64,6 +62,15 @@ class TableRecording:
         self.notes = ["; ".join(filter(None, [f"read as {table.format.name}", table.remark]))]
         if self._table.has_columns:
             self.notes += chain.from_iterable(parser.notes() for parser in self._parsers)
+        self._axes = None
+        keeps_axes = options.keeps_axes or any(s.axes != OUR_AXES for s in sensors)
+        if table.format.axes and not keeps_axes:
+            axes, _, convention = table.format.axes.partition(" ")
+            self._axes = sensors_of(Parameters({"measurement.axes": axes}))[0].axes
+            self.notes.append(f"axes: {axes}, from {convention} to Z up")
+        elif not keeps_axes:
+            for source in sources:
+                warn_of_px4(table, source)
         self._progress = 0.0
 
     def batches(self) -> Iterator[Batch]:
@@ -164,9 +171,7 @@ class TableRecording:
         parsed = parser.parse(self._own(rows, parser.source))
         if parser.source.position.earth_centred:
             return parsed._replace(batch=from_earth_centred(parsed.batch))
-        if axes := parser.source.axes.partition(" ")[0]:
-            return parsed._replace(batch=from_axes(parsed.batch, parse_axes(axes)))
-        return parsed
+        return parsed._replace(batch=from_axes(parsed.batch, self._axes)) if self._axes else parsed
 
     @contextmanager
     def _explaining(self, rows: list[Row]) -> Iterator[None]:

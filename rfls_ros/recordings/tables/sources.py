@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 from rfls_ros.errors import InputError
 from rfls_ros.parameters.values import Sensor
-from rfls_ros.recordings.px4 import axes_of_series
 from rfls_ros.recordings.recording import OptionError, TopicError, choose_topics
 from rfls_ros.recordings.tables.columns import Clock, Header, Position
 from rfls_ros.recordings.tables.dates import is_time
@@ -28,7 +27,6 @@ class Source:
     clocks: list[Clock]  # that of the stamp, and perhaps that of the receive time
     extras: dict[str, tuple[int, ...]]  # of each of the `EXTRAS`
     deviations: Deviations  # where there are no columns of a message's own covariance
-    axes: str  # as in a `Format`
 
     @property
     def type(self) -> str:
@@ -127,9 +125,7 @@ def _source(table: Table, position: Position, stamp: tuple[int, ...] = ()) -> So
     # Outside ROS, a frame_id that holds a number counts the frames of a video.
     if any(header.names[c].key == "frameid" and _is_number(table, c) for c in extras["frames"]):
         extras["frames"] = ()
-    series = header.cells[position.columns[0]] if topic and not stamp else ""
-    axes = table.format.axes or axes_of_series(series)
-    return Source(topic, position, _clocks(table, position, topic, stamp), extras, deviations, axes)
+    return Source(topic, position, _clocks(table, position, topic, stamp), extras, deviations)
 
 
 def _clocks(table: Table, position: Position, topic: str, given: tuple[int, ...]) -> list[Clock]:

@@ -1,8 +1,10 @@
+import warnings
+
 import pytest
 
 from rfls_ros.cli.main import main
 from rfls_ros.errors import InputError
-from rfls_ros.recordings.reader import open_recording, read_all
+from rfls_ros.recordings.reader import read_all
 from rfls_ros.recordings.recording import OptionError
 from rfls_ros.tracking.measurements import CARTESIAN, GEODETIC, NO_FIX
 from test.recordings.tables import samples
@@ -108,23 +110,25 @@ def test_foxglove_prefers_the_header_s_stamp_and_keeps_topics_apart(table):
 
 
 @pytest.mark.parametrize(
-    ("series", "ends", "position"),
+    ("series", "ends", "is_px4"),
     [
-        ("/fmu/out/vehicle_local_position.{}", "xyz", [2, 1, 3]),
-        ("/px4_1/fmu/out/vehicle_local_position_v1.{}", "xyz", [2, 1, 3]),
-        ("/fmu/out/vehicle_odometry.position[{}]", "012", [2, 1, 3]),
-        ("/vehicle_odometry.pose.pose.position.{}", "xyz", [1, 2, -3]),  # a car's Odometry
+        ("/fmu/out/vehicle_local_position.{}", "xyz", True),
+        ("/px4_1/fmu/out/vehicle_local_position_v1.{}", "xyz", True),
+        ("/fmu/out/vehicle_odometry.position[{}]", "012", True),
+        ("/vehicle_odometry.pose.pose.position.{}", "xyz", False),  # a car's Odometry
     ],
 )
-def test_a_plot_of_px4_s_local_position_is_turned_as_its_log_is(table, series, ends, position):
+def test_a_plot_of_px4_s_local_position_names_its_axes(table, recwarn, series, ends, is_px4):
     names = [series.format(end) for end in ends]
     foxglove = "timestamp,topic,value\n0.5,{},1\n0.5,{},2\n0.5,{},-3\n".format(*names)
     plotjuggler = f"__time,{','.join(names).replace('.', '/')}\n0.5,1,2,-3\n"
+    warnings.simplefilter("always")
     for text in (foxglove, plotjuggler):
-        with open_recording(path := table(text)) as recording:
-            assert next(recording.batches()).positions.tolist() == [position]
-            assert ("north-east-down" in recording.notes[-1]) == (position[0] == 2)
-        assert read_all(path, keeps_axes=True).positions.tolist() == [[1, 2, -3]]
+        recwarn.clear()
+        read_all(path := table(text), keeps_axes=True)
+        assert not recwarn
+        assert read_all(path).positions.tolist() == [[1, 2, -3]]
+        assert any("axes:=y,x,-z" in str(one.message) for one in recwarn) == is_px4
 
 
 def test_foxglove_s_limit(table):
