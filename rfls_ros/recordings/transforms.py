@@ -15,6 +15,8 @@ RawEdges = tuple[int | None, bytes, bool, bool]
 
 _SET_ASIDE = 1 << 22  # bytes, which is 8 s of 50 frames at 100 Hz
 _POSE_BYTES = 56
+_NAMES = 16  # where the first edge's frames begin, in CDR and in ROS 1
+_SHORT = 256  # bytes, which a message of one edge seldom exceeds
 # By CDR's first two bytes: a length, a header up to its frame, and a pose. ROS 1 has a counter.
 _LAYOUTS = {b"\0\0": ">I >iII >7d", b"\0\1": "<I <iII <7d", "ros1": "<I <4xIII <7d"}
 _READERS = {
@@ -67,6 +69,7 @@ class Edges:
         self._aside: deque[RawEdges] = deque()
         self._size = 0
         self._static_parents: dict[str, str] = {}
+        self._idle: set[bytes] = set()  # the outlines of messages that had nothing to pass
 
     def need(self, frame: str) -> list[Transform]:
         """Return what had been set aside, and is on the way up from this frame."""
@@ -75,6 +78,7 @@ class Edges:
         for child in frames:
             if child not in self._needed and len(self._needed) < MAX_EDGES:
                 self._needed.add(child)
+                self._idle.clear()
                 name = child.encode(errors="replace")
                 past = (transforms_in(raw, child.__eq__) for raw in self._aside if name in raw[1])
                 found = [edge for edges in past for edge in edges if edge.stamp != BAD_STAMP]
@@ -83,13 +87,22 @@ class Edges:
         return passed
 
     def sift(self, raw: RawEdges) -> list[Transform]:
-        """Static edges always pass, since they are not sent again."""
-        _, data, static, _ = raw
-        try:
-            edges = transforms_in(raw, None if static else self._needed.__contains__)
-        except ValueError as error:
-            self._refuse(str(error))
-            return []
+        """Static edges always pass, since they are not sent again.
+
+        A message of one edge differs from its last only in stamp and pose, so the rest of it, its
+        outline, tells without decoding that it is still not needed.
+        """
+        _, data, static, ros1 = raw
+        outline = data[: 4 if ros1 else 8] + data[_NAMES:-_POSE_BYTES]
+        edges = []
+        if static or outline not in self._idle:
+            try:
+                edges = transforms_in(raw, None if static else self._needed.__contains__)
+            except ValueError as error:
+                self._refuse(str(error))
+                return []
+            if not edges and len(data) < _SHORT and len(self._idle) < MAX_EDGES:
+                self._idle.add(outline)
         if not static:
             self._aside.append(raw)
             self._size += len(data)

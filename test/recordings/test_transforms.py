@@ -76,3 +76,12 @@ def test_the_past_that_is_set_aside_is_limited():
         assert edges.sift((received, data, False, False)) == []
     times = [edge.received for edge in edges.need("é") if edge.child == "é"]
     assert 0 < times[0] < 1500 and times[-1] == 1999
+
+
+def test_a_message_like_a_needless_one_is_still_refused_and_later_passed():
+    refused, data = [], serialize_message(tf_message(EDGES[6]))
+    edges = Edges(refused.append)
+    for message in (data, data, data[:4] + b"\2" + data[5:], data[:-20]):
+        assert edges.sift((None, message, False, False)) == []
+    assert len(refused) == len(edges.need("é")) == 2
+    assert len(edges.sift((None, data, False, False))) == 1
