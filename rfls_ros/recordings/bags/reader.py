@@ -28,7 +28,7 @@ from rfls_ros.tracking.measurements import Batch, Measurement, Transform, join_b
 
 _PLAIN = sensors_of(Parameters())[0]
 _ALL_FRAMES = _PLAIN._replace(child_frame="*")
-_KEYED_ROWS = 30_000  # in a batch of several targets, so that each has a long run of its own
+_KEYED_ROWS = 40_000  # in a batch of several targets, so that each has a long run of its own
 
 
 class BagMessage(NamedTuple):

@@ -10,6 +10,7 @@ import numpy as np
 from rfls_ros.errors import InputError
 from rfls_ros.estimation.arrays import Floats, Integers
 from rfls_ros.recordings.messages.odometry import poses_of
+from rfls_ros.recordings.recording import BATCH_ROWS
 from rfls_ros.tracking.track import Track
 
 try:
@@ -48,7 +49,10 @@ class CsvWriter:
             columns.append(absent if track.geodetic is None else track.geodetic)
         found = _last_columns(track)
         last = [found.get(names, np.full((len(track), len(names)), np.nan)) for names in self._last]
-        self._stream.write(csv_rows(track.stamps, np.column_stack(columns), *last))
+        groups = [np.column_stack(columns), *last]
+        for start in range(0, len(track), BATCH_ROWS):  # a row's text takes a kilobyte to make
+            rows = slice(start, start + BATCH_ROWS)
+            self._stream.write(csv_rows(track.stamps[rows], *(group[rows] for group in groups)))
 
     def finish(self) -> None:
         """Write the header, unless it is there already."""
