@@ -1,6 +1,8 @@
 """Estimates and measurements as the messages of a bag."""
 
-from collections.abc import Sequence
+import heapq
+from collections.abc import Iterator, Sequence
+from itertools import islice
 from operator import itemgetter
 
 import numpy as np
@@ -8,7 +10,7 @@ import numpy as np
 from rfls_ros.errors import InputError
 from rfls_ros.estimation.arrays import Floats, Integers
 from rfls_ros.recordings import cdr
-from rfls_ros.recordings.bags.writing.files import Bag
+from rfls_ros.recordings.bags.writing.files import Bag, Message
 from rfls_ros.recordings.recording import BATCH_ROWS
 from rfls_ros.recordings.remaking import list_of
 from rfls_ros.tracking.measurements import DEFAULT_FRAME, Measurement, Transform
@@ -67,21 +69,16 @@ class ScanWriter:
 
 def add_points(bag: Bag, topics: dict[str, tuple[Integers, Floats]], frame: str) -> None:
     """Write PointStamped topics, interleaved by stamp."""
-    numbers = [bag.add_topic(topic, "PointStamped") for topic in topics]
-    stamps, positions = zip(*topics.values(), strict=True)
-    owners = np.repeat(numbers, [len(part) for part in stamps])
-    order = np.argsort(np.concatenate([np.maximum.accumulate(s) for s in stamps]), kind="stable")
-    times = _checked(np.concatenate(stamps))
-    points = np.vstack([np.pad(part, ((0, 0), (0, 3 - part.shape[1]))) for part in positions])
-    for start in range(0, len(order), BATCH_ROWS):
-        rows = order[start : start + BATCH_ROWS]
-        columns = owners[rows].tolist(), times[rows].tolist(), map(cdr.doubles, points[rows])
-        bag.write(
-            [
-                (owner, max(stamp, 0), cdr.encode(cdr.header(stamp, frame), point))
-                for owner, stamp, point in zip(*columns, strict=True)
-            ]
-        )
+
+    def messages(number: int, stamps: Integers, positions: Floats) -> Iterator[Message]:
+        points = map(cdr.doubles, np.pad(positions, ((0, 0), (0, 3 - positions.shape[1]))))
+        for stamp, point in zip(map(int, _checked(stamps)), points, strict=True):
+            yield number, max(stamp, 0), cdr.encode(cdr.header(stamp, frame), point)
+
+    streams = [messages(bag.add_topic(name, "PointStamped"), *topics[name]) for name in topics]
+    merged = heapq.merge(*streams, key=itemgetter(1))
+    while some := list(islice(merged, BATCH_ROWS)):
+        bag.write(some)
 
 
 def add_scans(
