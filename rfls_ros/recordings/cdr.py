@@ -11,6 +11,7 @@ from math import isnan
 import numpy as np
 
 from rfls_ros.estimation.arrays import Floats, Integers
+from rfls_ros.recordings.messages.known import LAYOUTS
 from rfls_ros.recordings.messages.odometry import (
     POSITION_BLOCK,
     UNKNOWN_VARIANCE,
@@ -21,14 +22,6 @@ from rfls_ros.tracking.track import State
 
 POSE, POSE_WITH_COVARIANCE = 8 * 7, 8 * 43  # bytes, at the start of `odometry_numbers`
 
-# By type: whether it names a child frame, and how many of those bytes it holds.
-_STAMPED = {
-    "PointStamped": (False, 8 * 3),
-    "PoseStamped": (False, POSE),
-    "PoseWithCovarianceStamped": (False, POSE_WITH_COVARIANCE),
-    "TransformStamped": (True, POSE),
-    "Odometry": (True, None),
-}
 _CONSTANTS = np.array([0, 1, UNKNOWN_VARIANCE])
 _LITTLE_ENDIAN = b"\x00\x01\x00\x00"  # offsets are aligned from the end of these four bytes
 _STAMP = struct.Struct("<iI")
@@ -123,8 +116,9 @@ def detection(
 
 def stamped(short_type: str, stamp: int, frame: str, child_frame: str, numbers: bytes) -> bytes:
     """A message that is a header and the start of an Odometry's numbers."""
-    has_child, size = _STAMPED[short_type]
-    return encode(header(stamp, frame) + text(child_frame) * has_child, numbers[:size])
+    layout = LAYOUTS[short_type]
+    start = header(stamp, frame) + text(child_frame) * layout.keyed
+    return encode(start, numbers[: 8 * layout.doubles])
 
 
 def transforms(edges: Sequence[tuple[int, str, str, bytes]]) -> bytes:

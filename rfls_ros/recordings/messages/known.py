@@ -5,27 +5,34 @@ from fnmatch import fnmatchcase
 from functools import lru_cache
 from math import nan
 from operator import attrgetter, itemgetter
-from typing import Any
+from typing import Any, NamedTuple
 
 from rfls_ros.recordings.messages.odometry import ORIENTATION_BLOCK, POSITION_BLOCK
 from rfls_ros.recordings.messages.stamps import stamp_of
-from rfls_ros.tracking.measurements import (
-    CARTESIAN,
-    EMPTY,
-    NOWHERE,
-    Measurement,
-)
+from rfls_ros.tracking.measurements import CARTESIAN, EMPTY, NOWHERE, Measurement
 
-POSITION_TYPES = {  # one position in each message
-    "PointStamped": "geometry_msgs/msg/PointStamped",
-    "PoseStamped": "geometry_msgs/msg/PoseStamped",
-    "PoseWithCovarianceStamped": "geometry_msgs/msg/PoseWithCovarianceStamped",
-    "TransformStamped": "geometry_msgs/msg/TransformStamped",
-    "Odometry": "nav_msgs/msg/Odometry",
-    "NavSatFix": "sensor_msgs/msg/NavSatFix",
-    "Pose": "geometry_msgs/msg/Pose",
-    "Point": "geometry_msgs/msg/Point",
+
+class Layout(NamedTuple):
+    """An optional header, key and GPS status, then doubles that begin with the position."""
+
+    package: str
+    doubles: int
+    header: bool = True
+    keyed: bool = False
+    fix: bool = False
+
+
+LAYOUTS = {  # the types with one position in each message
+    "PointStamped": Layout("geometry_msgs", 3),
+    "PoseStamped": Layout("geometry_msgs", 7),
+    "PoseWithCovarianceStamped": Layout("geometry_msgs", 7 + 36),
+    "TransformStamped": Layout("geometry_msgs", 7, keyed=True),
+    "Odometry": Layout("nav_msgs", 7 + 36 + 6 + 36, keyed=True),
+    "NavSatFix": Layout("sensor_msgs", 3 + 9, fix=True),
+    "Pose": Layout("geometry_msgs", 7, header=False),
+    "Point": Layout("geometry_msgs", 3, header=False),
 }
+POSITION_TYPES = {name: f"{layout.package}/msg/{name}" for name, layout in LAYOUTS.items()}
 KNOWN_TYPES = POSITION_TYPES | {
     "PoseArray": "geometry_msgs/msg/PoseArray",
     "Detection3DArray": "vision_msgs/msg/Detection3DArray",

@@ -4,12 +4,13 @@ Their layouts are the same in every ROS distribution. Irregular messages, such a
 are left to be read one by one.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from rfls_ros.estimation.arrays import Flags, Integers
 from rfls_ros.recordings.bags.storage.base import Block, gather
+from rfls_ros.recordings.messages.known import LAYOUTS, Layout
 from rfls_ros.recordings.messages.odometry import ORIENTATION_BLOCK, POSITION_BLOCK
 from rfls_ros.recordings.messages.stamps import stamps_of
 from rfls_ros.tracking.measurements import GEODETIC, NO_FIX, Batch
@@ -18,33 +19,10 @@ _LITTLE_ENDIAN_CDR = 0x0100
 _MAX_BULK_TEXT = 256
 
 
-class _Layout(NamedTuple):
-    """An optional header, key and GPS status, then doubles that begin with the position."""
-
-    doubles: int
-    covariance: tuple[int, ...] = ()  # which of the doubles are the position's covariance
-    header: bool = True
-    keyed: bool = False
-    fix: bool = False
-
-
-_AFTER_POSE = tuple(7 + index for index in POSITION_BLOCK)
-_LAYOUTS = {
-    "PointStamped": _Layout(3),
-    "PoseStamped": _Layout(7),
-    "PoseWithCovarianceStamped": _Layout(7 + 36, _AFTER_POSE),
-    "TransformStamped": _Layout(7, keyed=True),
-    "Odometry": _Layout(7 + 36 + 6 + 36, _AFTER_POSE, keyed=True),
-    "NavSatFix": _Layout(3 + 9, tuple(range(3, 12)), fix=True),
-    "Pose": _Layout(7, header=False),
-    "Point": _Layout(3, header=False),
-}
-
-
 def in_bulk(block: Block, short_type: str, cdr: bool) -> tuple[Batch, Flags]:
     """A row for each message, and whether that is regular. The other rows are nonsense."""
     cursor = _Cursor(block, cdr)
-    return _columns(cursor, _LAYOUTS[short_type], block.times), cursor.regular
+    return _columns(cursor, LAYOUTS[short_type], block.times), cursor.regular
 
 
 class _Cursor:
@@ -91,7 +69,7 @@ class _Cursor:
         self.regular &= (spare >= 0) & (spare <= 3 * self.cdr)  # CDR may pad to four bytes
 
 
-def _columns(cursor: _Cursor, layout: _Layout, times: Integers) -> Batch:
+def _columns(cursor: _Cursor, layout: Layout, times: Integers) -> Batch:
     columns: dict[str, Any] = {"stamps": times, "received": times}
     if layout.header:
         words = cursor.numbers("<u4", 2 if cursor.cdr else 3)  # ROS 1 begins with a counter
@@ -104,14 +82,15 @@ def _columns(cursor: _Cursor, layout: _Layout, times: Integers) -> Batch:
         columns["kinds"] = np.where(cursor.numbers("i1", 1)[:, 0] < 0, NO_FIX, GEODETIC)
         cursor.numbers("<u2", 1)  # the service
     doubles = cursor.numbers("<f8", layout.doubles, min(layout.doubles, 7 + 36))
-    if layout.covariance:
-        covariances = np.ascontiguousarray(doubles[:, layout.covariance])
-        columns["covariances"] = covariances.reshape(-1, 3, 3)
     if layout.fix:
         cursor.numbers("u1", 1)  # the covariance type
+        columns["covariances"] = np.ascontiguousarray(doubles[:, 3:]).reshape(-1, 3, 3)
     elif layout.doubles >= 7:
         columns["orientations"] = doubles[:, 3:7]
-        if layout.covariance and (block := doubles[:, 7:][:, ORIENTATION_BLOCK]).any():
+    if layout.doubles >= 7 + 36:
+        stated = doubles[:, 7:]
+        columns["covariances"] = np.ascontiguousarray(stated[:, POSITION_BLOCK]).reshape(-1, 3, 3)
+        if (block := stated[:, ORIENTATION_BLOCK]).any():
             columns["orientation_covariances"] = block
     cursor.end()
     return Batch(positions=np.ascontiguousarray(doubles[:, :3]), **columns)
