@@ -65,6 +65,18 @@ def test_a_lasting_jump_does_not_decide_the_result():
     assert error(positions, tuned) < 1.25 * best_of_grid(positions, 0.09)
 
 
+def test_a_lasting_jump_is_left_to_auto():
+    path = PATH + 5 * (TIMES[:, None] > 70)
+    positions = path + noise(0.01)
+    track = smooth(TIMES, positions, tune(TIMES, positions).with_auto.parameters)
+    assert rmse(track.positions, path) < rmse(positions, path)
+
+
+def test_a_precise_sensor_keeps_the_lag_that_its_velocity_needs():
+    times, path = TIMES[::15], PATH[::15]
+    assert tune(times, path + noise(0.001, shape=path.shape), truth=path).parameters["lag"] > 1
+
+
 def test_a_dropout_in_a_short_precise_recording_is_no_jump():
     rows = np.r_[0:300, 500:800]
     times, path, positions = 1 + rows / 100, PATH[rows], (PATH + noise(0.001))[rows]

@@ -2,14 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from rfls_ros.analysis.scoring import Truth, scale_doubt
-from rfls_ros.analysis.tuning.drift import irregularity
-from rfls_ros.analysis.tuning.reference import reference
+from rfls_ros.analysis.tuning.reference import near_jumps, reference
 from rfls_ros.analysis.tuning.survey import Survey, require_samples
 from rfls_ros.errors import InputError
 from rfls_ros.estimation.arrays import Floats
@@ -33,7 +32,6 @@ class Judge:
     doubt: float  # the path's own mean squared error
     variances: Floats  # of the measurement error on each axis, without the outliers
     hidden: Floats | float = 0.0  # what those may lack, as it cannot be told from the motion
-    mistrust: float = 0.0  # from 0 to 1, as far as the errors are unlike white noise
 
     @property
     def measurements(self) -> Floats:
@@ -47,6 +45,10 @@ class Judge:
             return math.inf
         squares = (positions - self.path) ** 2
         return math.sqrt(np.nanmean(squares) * squares.shape[1] + self.doubt)
+
+    def without_jumps(self, max_duration: float) -> "Judge":
+        near = np.concatenate([near_jumps(part, max_duration) for part in self.parts])
+        return replace(self, path=np.where(near[:, None], np.nan, self.path))
 
     def velocity_variance(self) -> float:
         """A prior variance that covers the target's brisker motion."""
@@ -84,13 +86,11 @@ def judge_by_reference(parts: Sequence[Survey], start: Parameters, lag: int) -> 
     found = (reference(part, start, lag) for part in parts)
     path, variances = map(np.concatenate, zip(*found, strict=True))
     errors = np.concatenate([part.positions for part in parts]) - path
-    errors = errors[np.isfinite(errors[:, 0])]
     # The noise is what the path has removed, and what is left in it.
     removed, left = _clipped_mean(errors**2), np.median(variances, axis=0)
     shown = np.minimum(left, _SHOWN * removed)
     hidden = left - shown
-    mistrust = 0.0 if hidden.sum() > shown.sum() else irregularity(errors)
-    judge = Judge(parts, path, (shown + _IDLE * hidden).sum(), removed + shown, hidden, mistrust)
+    judge = Judge(parts, path, (shown + _IDLE * hidden).sum(), removed + shown, hidden)
     judge.require_motion()
     return judge
 

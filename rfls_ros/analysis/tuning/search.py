@@ -1,118 +1,76 @@
-"""Which settings to try: coarse scans first, as outliers make the error rugged, then descent."""
+"""Which settings to try: a coarse scan first, as outliers make the error rugged, then descent."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
-from rfls_ros.analysis.tuning.trials import Setting, Trials
+from rfls_ros.analysis.tuning.trials import Trials
+from rfls_ros.analysis.tuning.values import MANEUVER, USE_COVARIANCE, VARIANCE, maneuvers_at
+from rfls_ros.parameters.values import Parameters, maneuver_variance, sensors_of
 
-_BANDWIDTHS = np.logspace(-2.25, 0.75, 9).tolist()  # radians a sample; 1.5 decades of q apart
-_FOLLOWING = [50.0, 1000.0]  # those of a track that goes through the measurements
-_VARIANCE_FACTORS = (0.15, 5.0, 30.0)
-_TOLERANCES = (1e-4, 1e-3, 1e-2)
+# Radians a sample, 1.5 decades of q apart; then those of a track through the measurements.
+_BANDWIDTHS = [*np.logspace(-2.25, 0.75, 9).tolist(), 50.0, 1000.0]
+_THRESHOLDS, _STIFFER = (0.15, 5.0, 30.0), (0.01, 0.1, 1.0)  # factors on R, and on q over R
+_COARSE, _FINE = 4.0, 1.6  # the descent's factors
 _MAX_MOVES = 8
+_LEAST_LAG = 2  # the next measurement may not improve a position, but it does its velocity
 
 
 def search(trials: Trials) -> None:
     """Fill `trials`, whose ranking is then the result."""
-    standard = trials.preferred._replace(tolerance=0.0)
-    best = trials.best(_scan(trials, start) for start in _sources(standard, trials))
-    best = trials.best(_with_tolerance(trials, best, c) for c in _tolerances(trials))
-    best = _descend(trials, best, lambda s: _neighbours(s, trials, 2.0))
-    for start in (best, _with_measured_variances(best, trials)):
-        _descend(trials, start, lambda s: _stiffnesses(s, trials, 1.4))
+    best = _descend(trials, trials.best(_scan(trials)), _COARSE)
+    rivals = (_scaled(trials, best, r * q, r) for r in _THRESHOLDS for q in _STIFFER)
+    best = _with_tolerance(trials, trials.best([best, *rivals]))
+    _descend(trials, _descend(trials, best, _COARSE), _FINE)
 
 
-def _with_measured_variances(setting: Setting, trials: Trials) -> Setting:
-    """At the same bandwidth."""
-    measured = trials.preferred.variances
-    ratio = sum(measured) / sum(setting.variances) if trials.uses_own_variance(setting) else 1.0
-    return _scaled(setting, ratio, 1.0)._replace(variances=measured)
+def _scan(trials: Trials) -> Iterator[Parameters]:
+    """Every bandwidth, with the messages' covariance and without. Tolerance 0 is always stable."""
+    start, noise = trials.preferred.updated({"tolerance": 0}), trials.judge.variances.mean()
+    for use in (True, False) if trials.whole.has_covariances else (start[USE_COVARIANCE],):
+        for bandwidth in _BANDWIDTHS:
+            wanted = maneuvers_at(bandwidth, noise, trials.whole.interval, start)
+            source = trials.changed(start, {USE_COVARIANCE: use})
+            yield _loosened(trials, source, wanted / maneuver_variance(start))
 
 
-def _sources(setting: Setting, trials: Trials) -> list[Setting]:
-    """With the messages' covariance and without, where that is a choice."""
-    if trials.message_variance is None or "measurement.use_message_covariance" in trials.fixed:
-        return [setting]
-    return [setting._replace(use_message_covariance=use) for use in (True, False)]
+def _with_tolerance(trials: Trials, standard: Parameters) -> Parameters:
+    """The preferred one, at a lag at which it settles, unless none is better and may be chosen."""
+    robust = standard.updated({"tolerance": trials.preferred["tolerance"]})
+    while trials.cost(robust) == math.inf and robust["lag"] > 1 and "lag" not in trials.fixed:
+        robust = robust.updated({"lag": robust["lag"] * 2 // 3})
+    return robust if "tolerance" in trials.fixed else trials.best([robust, standard])
 
 
-def _scan(trials: Trials, start: Setting) -> Setting:
-    """Every bandwidth; then, around the best, the variances that move the outlier threshold."""
-    own_variance = trials.uses_own_variance(start)
-    variance = float(np.mean(start.variances)) if own_variance else trials.message_variance or 0
-    best = trials.best(_at_bandwidth(start, trials, variance, w) for w in _BANDWIDTHS + _FOLLOWING)
-    best = _descend(trials, best, lambda s: _stiffnesses(s, trials, 5.0))
-    if not own_variance:
-        return best
-    shapes = dict.fromkeys([start.variances, (variance,) * len(start.variances)])
-    best = trials.best(best._replace(variances=shape) for shape in shapes)
-    rivals = (
-        _scaled(best, factor * stiffness, factor)
-        for factor in _VARIANCE_FACTORS
-        for stiffness in (0.01, 0.1, 1.0)
-    )
-    return trials.best([best, *rivals])
-
-
-def _with_tolerance(trials: Trials, start: Setting, tolerance: float) -> Setting:
-    """A tolerance needs a lag at which it settles, and stands in for some of the process noise."""
-    setting = start._replace(tolerance=tolerance)
-    while trials.cost(setting) == math.inf and setting.lag > 1 and "lag" not in trials.fixed:
-        setting = setting._replace(lag=setting.lag * 2 // 3)
-    return _descend(trials, setting, lambda s: _stiffnesses(s, trials, 2.5))
-
-
-def _descend(
-    trials: Trials, best: Setting, neighbours: Callable[[Setting], Iterable[Setting]]
-) -> Setting:
+def _descend(trials: Trials, best: Parameters, factor: float) -> Parameters:
     for _ in range(_MAX_MOVES):
-        rival = trials.best([best, *neighbours(best)])
-        if not trials.cost(rival) < 0.9995 * trials.cost(best):
-            return rival
-        best = rival
+        last, best = best, trials.best([best, *_neighbours(trials, best, factor)])
+        if not trials.cost(best) < 0.9995 * trials.cost(last):
+            break
     return best
 
 
-def _tolerances(trials: Trials) -> Sequence[float]:
-    given = trials.preferred.tolerance
-    return [given] if "tolerance" in trials.fixed else sorted({0.0, given, *_TOLERANCES})
-
-
-def _neighbours(setting: Setting, trials: Trials, factor: float) -> Iterator[Setting]:
-    yield from _stiffnesses(setting, trials, factor)
+def _neighbours(trials: Trials, setting: Parameters, factor: float) -> Iterator[Parameters]:
     for change in (factor, 1 / factor):
-        yield setting._replace(lag=min(max(round(setting.lag * change), 1), trials.preferred.lag))
-        if trials.uses_own_variance(setting):
-            yield _scaled(setting, change, change)
-        if setting.tolerance != trials.preferred.tolerance:
-            yield setting._replace(tolerance=float(f"{setting.tolerance * change:.2g}"))
+        yield _loosened(trials, setting, change)
+        yield _scaled(trials, setting, change, change)  # which moves the outlier threshold
+        lag = min(max(round(setting["lag"] * change), _LEAST_LAG), trials.preferred["lag"])
+        yield trials.changed(setting, {"lag": lag})
+        yield trials.changed(setting, {"tolerance": setting["tolerance"] * change})
+        if setting["model.order"] == 3:  # at order 2, only the product of α and σ_m² matters
+            other = trials.changed(setting, {"model.alpha": setting["model.alpha"] * change})
+            yield _scaled(trials, other, change, 1.0)
 
 
-def _stiffnesses(setting: Setting, trials: Trials, factor: float) -> Iterator[Setting]:
-    for change in (factor, 1 / factor):
-        if "model.maneuver_variance" not in trials.fixed:
-            yield _scaled(setting, change, 1.0)
-        elif trials.uses_own_variance(setting):
-            yield _scaled(setting, 1.0, change)
-        if trials.order == 3:  # at order 2, only the product of α and σ_m² matters
-            yield _scaled(setting._replace(alpha=setting.alpha * change), change, 1.0)
+def _loosened(trials: Trials, setting: Parameters, factor: float) -> Parameters:
+    """With q over R larger by this factor."""
+    process, measurement = (1.0, 1 / factor) if MANEUVER in trials.fixed else (factor, 1.0)
+    return _scaled(trials, setting, process, measurement)
 
 
-def _at_bandwidth(setting: Setting, trials: Trials, variance: float, bandwidth: float) -> Setting:
-    """The setting under which the motion is as strong as the error at this frequency."""
-    frequency = bandwidth / trials.interval
-    density = variance * trials.interval * frequency**4
-    density *= setting.alpha**2 + frequency**2 if trials.order == 3 else 1
-    ratio = density / (2 * setting.alpha * setting.maneuver_variance)
-    if "model.maneuver_variance" in trials.fixed and trials.uses_own_variance(setting):
-        return _scaled(setting, 1.0, 1 / ratio)
-    return _scaled(setting, ratio, 1.0)
-
-
-def _scaled(setting: Setting, process: float, measurement: float) -> Setting:
-    return setting._replace(
-        maneuver_variance=setting.maneuver_variance * process,
-        variances=tuple(variance * measurement for variance in setting.variances),
-    )
+def _scaled(trials: Trials, setting: Parameters, process: float, measurement: float) -> Parameters:
+    changes: dict[str, object] = {MANEUVER: maneuver_variance(setting) * process}
+    if not (trials.whole.has_covariances and setting[USE_COVARIANCE]):
+        changes[VARIANCE] = tuple(v * measurement for v in sensors_of(setting)[0].variances)
+    return trials.changed(setting, changes)

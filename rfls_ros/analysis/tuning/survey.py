@@ -41,16 +41,9 @@ class Survey(NamedTuple):
     samples: Batch  # the same rows, with stamps that never go back
     variances: tuple[float, ...]  # those behind the samples' noise, where it is not stated
     local_frame: LocalFrame | None
+    interval: float  # the usual seconds between them
+    has_covariances: bool  # some messages carry a usable one
     is_excerpt: bool = False
-
-    def interval(self) -> float:
-        return usual_interval(np.diff(self.stamps) / 1e9)
-
-    def message_variance(self) -> float | None:
-        """The usual one, where messages carry usable covariances."""
-        d = self.positions.shape[1]
-        noise, stated = Noise(Parameters({"dimensions": d})).of_all(self.samples)
-        return float(np.median(noise[stated, :: d + 1])) if stated.any() else None
 
     def reversed(self) -> "Survey":
         """The same rows, with time running backwards."""
@@ -112,10 +105,12 @@ def survey(batch: Batch, parameters: Parameters, warn: Callable[[str], object]) 
         replace(track.records, stamps=stamps, received=None, frames=None, keys=None),
         sensors_of(parameters)[0].variances,
         pipeline.frames.local,
+        _usual_interval(np.diff(track.stamps) / 1e9),
+        bool(Noise(Parameters({"dimensions": track.dimensions})).of_all(track.records)[1].any()),
     )
 
 
-def usual_interval(steps: Floats) -> float:
+def _usual_interval(steps: Floats) -> float:
     """The mean of these seconds between measurements, without the loops and the rare long gaps."""
     steps = steps[steps >= 0]
     if not steps.any():

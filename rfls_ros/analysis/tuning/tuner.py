@@ -14,17 +14,25 @@ from rfls_ros.analysis.tuning.drift import calibrated_drift, guessed_drift, shar
 from rfls_ros.analysis.tuning.judge import Judge, judge_by_reference, judge_by_truth
 from rfls_ros.analysis.tuning.search import search
 from rfls_ros.analysis.tuning.survey import RestlessError, Survey, excerpts, survey
-from rfls_ros.analysis.tuning.trials import Setting, Trials
-from rfls_ros.analysis.tuning.values import LEARNING, can_learn, tidy
+from rfls_ros.analysis.tuning.trials import Trials
+from rfls_ros.analysis.tuning.values import (
+    DRIFT,
+    LEARNING,
+    MANEUVER,
+    USE_COVARIANCE,
+    VARIANCE,
+    can_learn,
+    tidy,
+)
 from rfls_ros.errors import InputError, UnstableToleranceError
 from rfls_ros.estimation.arrays import MAX_LAG, MAX_TOLERANCE, Floats
 from rfls_ros.parameters.kinds import AUTO
-from rfls_ros.parameters.values import Parameters, sensors_of
+from rfls_ros.parameters.values import Parameters, maneuver_variance, sensors_of
+from rfls_ros.tracking.kernel.learning.values import adapts
 from rfls_ros.tracking.kernel.stability import MARGIN
 from rfls_ros.tracking.measurements import Batch
 from rfls_ros.tracking.pipeline import check_engine
 
-_DRIFT, _USE = "measurement.drift_variance", "measurement.use_message_covariance"
 _ALIKE = 1.5  # axes whose variances are within this ratio get one number
 _TIGHT = 4.0  # a prior variance that is this many times too small is widened
 _LEAST_SHARE = 1e-4  # of the largest variance, for an axis without noise
@@ -43,37 +51,41 @@ def tune_batch(
     """Tune the values of `start` that are not `fixed`. `step` is called after each trial."""
     check_request(start, max_delay)
     fixed = frozenset(fixed)
-    if start["transforms.enabled"] and isinstance(start["measurement.variance"], tuple):
-        fixed |= {_USE}  # a survey rotates either these variances or the messages' own
-    whole = survey(batch, start if _USE in fixed else start.updated({_USE: True}), warn)
+    if start["transforms.enabled"] and isinstance(start[VARIANCE], tuple):
+        fixed |= {USE_COVARIANCE}  # a survey rotates either these variances or the messages' own
+    stated = start if USE_COVARIANCE in fixed else start.updated({USE_COVARIANCE: True})
+    whole = survey(batch, stated, warn)
     lag = _longest_lag(whole, start, fixed, max_delay)
     check_engine(start.updated({"lag": lag}))
     known = None if truth is None else Truth(truth, start["dimensions"], whole.local_frame)
     parts = excerpts(whole, lag, known)
     judge = judge_by_truth(parts, known) if known else judge_by_reference(parts, start, lag)
-    trials = _try_settings(judge, whole, start, fixed, lag, step)
+    # A lasting jump must not decide among the numbers, but does count between them and `auto`.
+    calm = judge if known else judge.without_jumps(start["outliers.max_duration"])
+    trials = _try_settings(calm, whole, start, fixed, lag, step)
+    auto = _auto_if_better(judge, trials, min(start["lag"], lag)) if can_learn(start) else None
     if known and parts[0].is_excerpt:
         judge = judge_by_truth([whole], known)
     default_score = judge.error(judge.track(start).positions)
 
-    def first_of(settings: Iterable[Setting]) -> Tuning:
-        tuned = _first_stable(map(trials.parameters, settings), whole, "tolerance" in fixed)
-        drift = start[_DRIFT] if _DRIFT in fixed else _drift(judge, tuned, has_truth=bool(known))
-        track = judge.track(tuned := tuned.updated({_DRIFT: drift}))
+    def result(ranked: Iterable[Parameters]) -> Tuning:
+        tuned = _first_stable(ranked, whole, "tolerance" in fixed)
+        drift = start[DRIFT] if DRIFT in fixed else _drift(judge, tuned, has_truth=bool(known))
+        track = judge.track(tuned := tuned.updated({DRIFT: drift}))
         return Tuning(
             parameters=tuned,
             score=judge.error(track.positions),
             default_score=default_score,
             raw_score=judge.error(judge.measurements),
-            delay=(tuned["lag"] - 1) * whole.interval(),
-            uses_message_covariance=bool(whole.message_variance()) and tuned[_USE],
+            delay=(tuned["lag"] - 1) * whole.interval,
+            uses_message_covariance=whole.has_covariances and tuned[USE_COVARIANCE],
             inside=share_inside(track, judge.path) if known else None,
         )
 
-    best = first_of(ranked := trials.ranked())
-    if _learns(start) or not _learns(best.parameters):
-        return best
-    return replace(first_of(s for s in ranked if not s.learns), with_auto=best)
+    if auto is None:
+        return result(trials.ranked())
+    learnt = result([auto])
+    return learnt if adapts(start) else replace(result(trials.ranked()), with_auto=learnt)
 
 
 def check_request(parameters: Parameters, max_delay: float | None) -> None:
@@ -96,7 +108,7 @@ def check_request(parameters: Parameters, max_delay: float | None) -> None:
 def _longest_lag(
     whole: Survey, start: Parameters, fixed: Collection[str], max_delay: float | None
 ) -> int:
-    interval, lag = whole.interval(), int(start["lag"])
+    interval, lag = whole.interval, int(start["lag"])
     if start["max_gap"] != AUTO and interval > start["max_gap"]:
         raise InputError(
             f"the measurements are {interval:.3g} s apart, so each would restart the track: "
@@ -122,25 +134,29 @@ def _try_settings(
     lag: int,
     step: Callable[[], object],
 ) -> Trials:
-    priors = {name: value for name, value in _priors(judge, start).items() if name not in fixed}
-    base = start.updated(priors | {_DRIFT: 0.0})
-    preferred = Setting.of(start)._replace(lag=lag)
-    if "measurement.variance" not in fixed or start["measurement.variance"] == AUTO:
+    numbers = {MANEUVER: maneuver_variance(start), VARIANCE: sensors_of(start)[0].variances}
+    values = {n: tidy(n, v) for n, v in (numbers | _priors(judge, start)).items() if n not in fixed}
+    given = start.updated(values | {DRIFT: 0.0})
+    preferred = given.updated({"lag": lag})
+    if VARIANCE not in fixed:
         # A variance for each axis would be in the sensor's axes, and these are the frame's.
         is_round = start["transforms.enabled"]
-        preferred = preferred._replace(variances=_configured(judge.variances, is_round=is_round))
-    trials = Trials(judge, whole, base, preferred, fixed, step)
-    given = Setting.of(start)._replace(lag=min(start["lag"], lag))
-    trials.cost(given)  # the start competes too
+        preferred = preferred.updated({VARIANCE: _configured(judge.variances, is_round=is_round)})
+    trials = Trials(judge, whole, preferred, fixed, step)
+    trials.cost(given.updated({"lag": min(start["lag"], lag)}))  # the start competes too
     search(trials)
-    if not fixed.issuperset(LEARNING) and can_learn(start):
-        for setting in (given, given._replace(lag=lag)):
-            trials.cost(setting._replace(learns=True))
     return trials
 
 
-def _learns(parameters: Parameters) -> bool:
-    return any(parameters[name] == AUTO for name in LEARNING)
+def _auto_if_better(judge: Judge, trials: Trials, given_lag: int) -> Parameters | None:
+    """The best setting that leaves the noise to `auto`, if that beats the best of the trials."""
+    if trials.fixed.issuperset(LEARNING):
+        return None
+    auto = trials.changed(trials.preferred, LEARNING)
+    rivals = [auto.updated({"lag": given_lag}), auto]
+    final = Trials(judge, trials.whole, trials.preferred, trials.fixed, trials.step)
+    best = final.best([*trials.ranked()[:1], *rivals])
+    return best if best in rivals else None
 
 
 def _priors(judge: Judge, start: Parameters) -> dict[str, float]:
@@ -149,16 +165,14 @@ def _priors(judge: Judge, start: Parameters) -> dict[str, float]:
         "initial.position_variance": float(judge.variances.max()),
         "initial.velocity_variance": judge.velocity_variance(),
     }
-    return {
-        name: tidy(name, value) for name, value in needed.items() if value > _TIGHT * start[name]
-    }
+    return {name: value for name, value in needed.items() if value > _TIGHT * start[name]}
 
 
-def _configured(variances: Floats, *, is_round: bool) -> tuple[float, ...]:
+def _configured(variances: Floats, *, is_round: bool) -> object:
     if is_round or variances.max() <= _ALIKE * variances.min():
         variances = np.full_like(variances, variances.mean())
     variances = np.maximum(variances, _LEAST_SHARE * variances.max())
-    return tuple(tidy("measurement.variance", value) for value in variances.tolist())
+    return tidy(VARIANCE, tuple(variances.tolist()))
 
 
 def _drift(judge: Judge, tuned: Parameters, *, has_truth: bool) -> object:
@@ -166,7 +180,7 @@ def _drift(judge: Judge, tuned: Parameters, *, has_truth: bool) -> object:
         variances = calibrated_drift(judge.track(tuned), judge.path)
     else:
         variances = guessed_drift(judge.measurements - judge.path, judge.hidden)
-    return tidy(_DRIFT, tuple(variances.tolist()))
+    return tidy(DRIFT, tuple(variances.tolist()))
 
 
 def _first_stable(ranked: Iterable[Parameters], whole: Survey, is_fixed: bool) -> Parameters:

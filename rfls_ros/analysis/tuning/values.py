@@ -8,7 +8,9 @@ from rfls_ros.parameters.kinds import AUTO
 from rfls_ros.parameters.values import Parameters
 from rfls_ros.tracking.pipeline import check_engine
 
-LEARNING = {"model.maneuver_variance": AUTO, "measurement.variance": AUTO}
+MANEUVER, VARIANCE = "model.maneuver_variance", "measurement.variance"
+DRIFT, USE_COVARIANCE = "measurement.drift_variance", "measurement.use_message_covariance"
+LEARNING: dict[str, Any] = {MANEUVER: AUTO, VARIANCE: AUTO}
 
 
 def can_learn(parameters: Parameters) -> bool:
@@ -17,6 +19,14 @@ def can_learn(parameters: Parameters) -> bool:
     except InputError:
         return False
     return True
+
+
+def maneuvers_at(bandwidth: float, noise: float, interval: float, model: Parameters) -> float:
+    """The σ_m² under which the motion is as strong as the noise at so many radians a sample."""
+    frequency, alpha = bandwidth / interval, model["model.alpha"]
+    density = noise * interval * frequency**4
+    density *= alpha**2 + frequency**2 if model["model.order"] == 3 else 1
+    return float(density / (2 * alpha))
 
 
 def tidy(name: str, value: Any) -> Any:
