@@ -6,7 +6,7 @@
 
 #include <array>
 
-#include "_belief.hpp"
+#include "_axis.hpp"
 #include "_odds.hpp"
 
 namespace rfls {
@@ -75,7 +75,7 @@ struct Hypothesis {
   double density = 0;  // q beyond the usual one, at its last reading
   int run = 0;         // measurements for which the sensor has been astray,
   double seconds = 0;  // and the time since the first of them
-  Belief axes[3];
+  OffsetAxis axes[3];
 };
 
 // How far a measurement is from a prediction. Likelihoods lack a common factor.
@@ -126,7 +126,7 @@ class Hypotheses {
     best_ = 0;
     surprise_ = {};
     slots_[0].chance = 1;
-    for (int i = 0; i < d_; ++i) slots_[0].axes[i] = {e.y[i], 0, e.R[i], 0, velocity_variance};
+    for (int i = 0; i < d_; ++i) slots_[0].axes[i] = {{e.y[i], 0, e.R[i], 0, velocity_variance}};
     return {};
   }
 
@@ -197,7 +197,7 @@ class Hypotheses {
     Miss right{d_}, astray{d_};
     double offset = 0;
     for (int i = 0; i < d_; ++i) {
-      Belief a = parent.axes[i];
+      OffsetAxis a = parent.axes[i];
       a.move(e.dt, e.density);
       right.errors[i] = e.y[i] - a.x;
       right.variances[i] = a.xx + e.R[i];
@@ -272,7 +272,7 @@ class Hypotheses {
     h.seconds = reading.is_new ? 0 : h.seconds + e.dt;
     double excess = 0;
     for (int i = 0; i < d_; ++i) {
-      Belief& a = h.axes[i];
+      OffsetAxis& a = h.axes[i];
       if (reading.is_new) a.drop_offset();
       a.move(e.dt, e.density + reading.density);
       a.xx += reading.jump;

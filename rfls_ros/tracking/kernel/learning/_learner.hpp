@@ -67,11 +67,10 @@ class Learner {
 
   // Sources disagree by more than their noise, if only by their biases. `track` is the estimate
   // before the step.
-  void compare(Source& source, const Step& step, const Belief* track) const {
+  void compare(Source& source, const Step& step, const Axis* track) const {
     double miss = 0, spread = 0;
     for (int i = 0; i < d_; ++i) {
-      Belief predicted = track[i];
-      predicted.move(step.dt, 0);
+      const Axis predicted = track[i].moved(step.dt, 0);
       miss += square(step.y[i] - predicted.x) / d_;
       spread += predicted.xx / d_;
     }

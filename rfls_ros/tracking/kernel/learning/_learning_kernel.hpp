@@ -246,7 +246,7 @@ class LearningKernel final : public TrackKernel {
     const double root = std::max(kRootLag / lag_, kRootMemory[order_ - 2] / revised_memory_);
     tolerance_ = std::min({settings.tolerance, kTolerance, square(root)});
     if (settings.soft && learner.now.is_known && !is_revised_) {
-      std::array<Belief, 3> before;
+      std::array<Axis, 3> before;
       for (int i = 0; i < d_; ++i) {
         const double wide = cube(kWide) * steps[0].variance(i, d_);
         before[i] = {origin_[i], 0, wide, 0, wide / square(learner.interval())};
@@ -267,10 +267,10 @@ class LearningKernel final : public TrackKernel {
   }
 
   // A kernel's latest estimate, axis by axis.
-  std::array<Belief, 3> beliefs(const TrackKernel& kernel) const {
+  std::array<Axis, 3> beliefs(const TrackKernel& kernel) const {
     double mean[9], V[81];
     kernel.latest(mean, V);
-    std::array<Belief, 3> axes;
+    std::array<Axis, 3> axes;
     for (int i = 0, n = order_ * d_, p = 0; i < d_; ++i, p += order_) {
       const double* row = V + p * (n + 1);
       axes[i] = {mean[p], mean[p + 1], row[0], row[1], row[n + 1]};
@@ -282,7 +282,7 @@ class LearningKernel final : public TrackKernel {
   // widen its covariance. A mean of far ones would lie where none of them puts the target.
   void blend(double* mean, double* covariance) const {
     const std::array<Hypothesis, kSlots>& all = history_.hypotheses.all();
-    const Belief* best = all[history_.hypotheses.best()].axes;
+    const OffsetAxis* best = all[history_.hypotheses.best()].axes;
     const int n = order_ * d_;
     const double coasted = history_.steps.back().unjudged();
     double apart[kSlots][9] = {}, shift[9] = {}, total = 0;
@@ -290,7 +290,7 @@ class LearningKernel final : public TrackKernel {
       if (!all[slot].chance) continue;
       double distance = 0;
       for (int i = 0; i < d_; ++i) {
-        const Belief& axis = all[slot].axes[i];
+        const Axis& axis = all[slot].axes[i];
         apart[slot][i * order_ + 1] = axis.v - best[i].v;
         apart[slot][i * order_] = axis.x - best[i].x + coasted * (axis.v - best[i].v);
         distance += square(apart[slot][i * order_]) / learner.now.noise[i];

@@ -37,25 +37,25 @@ struct Step {
 // The hypotheses decide on gross outliers. Moderate ones show against the samples on both sides:
 // this is one EM step for Student's t noise, on a second-order smoother in the form of Bryson and
 // Frazier. `before` is the state before the first step.
-inline void weigh_in_hindsight(std::vector<Step>& steps, const Belief* before, int d) {
+inline void weigh_in_hindsight(std::vector<Step>& steps, const Axis* before, int d) {
   struct Row {
     double innovation, inverse, gain_x, gain_v, R, distance;
   };
   const int count = steps.size();
   std::vector<Row> rows(count);
   for (int axis = 0; axis < d; ++axis) {
-    Belief state = before[axis];
+    Axis state = before[axis];
     for (int i = 0; i < count; ++i) {
       const Step& step = steps[i];
-      state.move(step.dt, step.density + step.reading.density);
+      state = state.moved(step.dt, step.density + step.reading.density);
       state.xx += step.reading.jump;
       const double R = step.variance(axis, d) / step.weight();
       const double inverse = step.counts ? 1 / (state.xx + R) : 0;
       rows[i] = {step.y[axis] - state.x, inverse, state.xx * inverse, state.xv * inverse,
                  R, rows[i].distance};
-      if (step.counts) state.measure(step.y[axis], R);
+      if (step.counts) state = state.updated(step.y[axis], R);
     }
-    Belief later{};  // what the later innovations say of the state, and its variance
+    Axis later{};  // what the later innovations say of the state, and its variance
     for (int i = count - 1; i >= 0; --i) {
       Row& row = rows[i];
       const double kx = row.gain_x, kv = row.gain_v, dt = steps[i].dt;

@@ -82,10 +82,9 @@ class Matcher {
       if (count && nodes[count - 1].scan == oldest && nodes[count - 1].strong) {
         const bool used = chain.id || nodes.back().confirmed;
         scores_[nodes[count - 1].sensor].note(nodes[count - 1].confidence, used);
-        judged_ = std::min(judged_ + 1, kRemembered);
         // False starts do not count, or each would raise the doubt that makes the next.
         const bool lingered = !used && nodes.back().length >= 3 && nodes.back().peak < kConfirm;
-        lingering_ += (lingered - lingering_) / judged_;
+        lingering_.add(lingered, kRemembered);
       }
       if (!chain.id && count == int(nodes.size())) nodes.clear();
       else if (count > 8) nodes.erase(nodes.begin(), nodes.begin() + count - 1);  // in batches
@@ -204,7 +203,7 @@ class Matcher {
   bool is_false_start(const Chain& chain) const {
     constexpr double kDoubt = 150;
     const Node& last = chain.nodes.back();
-    return judge.calendar.misses(last) >= 2 && last.peak < kConfirm + kDoubt * lingering_;
+    return judge.calendar.misses(last) >= 2 && last.peak < kConfirm + kDoubt * lingering_.value;
   }
 
   void name_tracks(double time) {
@@ -237,8 +236,7 @@ class Matcher {
   Strides strides_[kMaxSensors];
   Scores scores_[kMaxSensors];
   ClutterMap clutter_[2];  // of weak detections, and of strong ones
-  double judged_ = 0;     // the recent strong detections whose fate is known
-  double lingering_ = 0;  // the share of them that was clutter in a chain of three or more
+  Mean lingering_;         // the share of strong ones that were clutter in a chain of three or more
 };
 
 }  // namespace rfls::association

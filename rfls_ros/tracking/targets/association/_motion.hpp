@@ -6,6 +6,7 @@
 #pragma once
 
 #include "_rates.hpp"
+#include "rfls_ros/tracking/kernel/learning/_axis.hpp"
 
 namespace rfls::association {
 
@@ -37,23 +38,6 @@ inline Fit fit(double distance, double determinant, int d, const Surprise& surpr
                        0.5 * ((d + surprise.decay) * std::log(distance) + std::log(determinant));
   return {std::max(usual, other), other > usual};
 }
-
-struct Axis {
-  double x, v, xx, xv, vv;
-
-  // `dt` may be negative.
-  Axis moved(double dt, double q) const {
-    const double noise = q * std::abs(dt);
-    return {x + dt * v, v, xx + dt * (2 * xv + dt * (vv + noise * (1. / 3))),
-            xv + dt * (vv + noise / 2), vv + noise};
-  }
-
-  Axis updated(double z, double r) const {
-    const double inverse = 1 / (xx + r), step = (z - x) * inverse;
-    return {x + xx * step, v + xv * step, xx * r * inverse, xv * r * inverse,
-            std::max(vv - xv * xv * inverse, 1e-12 * vv)};
-  }
-};
 
 struct Belief {
   std::array<Axis, 3> axes{};

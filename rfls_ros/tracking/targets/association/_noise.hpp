@@ -2,10 +2,9 @@
 // what is usual there. What one target may do beyond that is in _motion.hpp.
 #pragma once
 
-#include <algorithm>
 #include <array>
-#include <cmath>
-#include <vector>
+
+#include "rfls_ros/tracking/kernel/learning/_mean.hpp"
 
 namespace rfls::association {
 
@@ -73,7 +72,7 @@ class Noise {
       const double lag = std::clamp(seen.correlation / seen.count / size, -1., 1.);
       const double excess = seen.count > 8 ? std::log(size) : size - 1;  // a log of few is biased
       process_.correct(excess + 6 * lag, seen.count);
-      const double least = dt ? kSuppleness * seen.variance / (dt * dt * dt) : 0;
+      const double least = dt ? kSuppleness * seen.variance / cube(dt) : 0;
       process_.set(std::max(process_.value, least / density_));
       sensors_[sensor].correct(excess - lag, seen.count);
     }
@@ -93,7 +92,7 @@ class Noise {
   }
 
   void guess_motion(const Guess& guess, double dt) {
-    process_.restart(guess.scatter / 16 / (dt * dt * dt) / density_, 1);
+    process_.restart(guess.scatter / 16 / cube(dt) / density_, 1);
     speed_.restart(2 * guess.step / (dt * dt) / velocity_, guess.is_steady ? INFINITY : 1);
     settle();
   }

@@ -166,22 +166,23 @@ class Scores {
  public:
   void note(double score, bool of_target) {
     if (!(std::abs(score) < 1e100)) return;
-    count_[of_target] = std::min(count_[of_target] + 1, kRemembered);
-    const double step = score - mean_[of_target];
-    mean_[of_target] += step / count_[of_target];
-    variance_ += (step * (score - mean_[of_target]) - variance_) / (count_[0] + count_[1]);
+    Mean& mean = of_target ? targets_ : clutter_;
+    const double step = score - mean.value;
+    mean.add(score, kRemembered);
+    variance_.add(step * (score - mean.value), clutter_.count + targets_.count);
   }
 
   // Of target to clutter. It is bounded, so a low score delays a steady track and never bars it.
   double log_ratio(double score) const {
-    const double apart = mean_[1] - mean_[0], fewer = std::min(count_[0], count_[1]);
-    const double ratio = apart * (score - mean_[0] - apart / 2) / variance_;
+    const double apart = targets_.value - clutter_.value;
+    const double fewer = std::min(clutter_.count, targets_.count);
+    const double ratio = apart * (score - clutter_.value - apart / 2) / variance_.value;
     if (!(apart > 0) || std::isnan(ratio)) return 0;
     return std::clamp(ratio, -2., 1.) * fewer / (fewer + 10);
   }
 
  private:
-  double count_[2]{}, mean_[2]{}, variance_ = 0;
+  Mean clutter_, targets_, variance_;
 };
 
 // The density of clutter at a place, from its nearest neighbours among recent clutter.
