@@ -255,14 +255,12 @@ class LearningKernel final : public TrackKernel {
       weigh_in_hindsight(steps, before.data(), d_);
     }
     const int final = settling();
-    if (final && !settled_) {
-      settled_.reset(kernel_->copy());
-      begin(*settled_);
-    }
-    for (int i = 0; i < final; ++i) take(*settled_, steps[i]);
     if (settled_) kernel_.reset(settled_->copy());
     else begin(*kernel_);
-    for (int i = final; i < count; ++i) take(*kernel_, steps[i]);
+    for (int i = 0; i < count; ++i) {
+      take(*kernel_, steps[i]);
+      if (i + 1 == final) settled_.reset(kernel_->copy());
+    }
     history_.settle(final, learner);
   }
 
