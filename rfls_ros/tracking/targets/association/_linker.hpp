@@ -18,6 +18,7 @@ class Linker {
  public:
   Linker(const Judge& judge, std::vector<Chain>& chains) : judge_(judge), chains_(chains) {}
 
+  // Tracks must be left out of a cut whose estimates have been given out.
   void relink(Count cut, bool with_tracks = true) {
     cut_ = cut;
     gather(with_tracks);
@@ -103,8 +104,8 @@ class Linker {
   }
 
   // Pair a head with its own tail, and with the others that begin in its gate. One that has
-  // neither looks further, for a surprise.
-  void find_rivals(int index) {
+  // neither looks further, for a surprise. Most of the time goes here, so all calls are inlined.
+  __attribute__((flatten)) void find_rivals(int index) {
     const Head& head = heads_[index];
     const Chain& chain = chains_[head.chain];
     const Node& last = chain.nodes[head.last];
@@ -121,9 +122,8 @@ class Linker {
       pairs_.push_back({index, rivals.items[i].value, 0}), question(rivals.items[i].value);
     if (head.tail < 0) return;
     pairs_.push_back({index, head.tail, 0});
-    const Node& next = chain.nodes[head.last + 1];
-    const Point& innovation = next.belief.innovation;
-    if (rivals.count || next.gap || dot(innovation, innovation) > kGate) question(head.tail);
+    const Point& innovation = chain.nodes[head.last + 1].belief.innovation;
+    if (rivals.count || dot(innovation, innovation) > kGate) question(head.tail);
   }
 
   void question(int index) {

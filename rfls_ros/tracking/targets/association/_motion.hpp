@@ -31,7 +31,7 @@ inline Fit fit(double distance, double determinant, int d, const Surprise& surpr
   constexpr double kNear = 12;  // up to here no surprise can win, which spares two logarithms
   const double constant = -0.5 * d * std::log(kTwoPi), base = 1 + distance / kFreedom;
   double product = determinant;
-  for (int i = 0; i < kFreedom + d; ++i) product *= base;
+  for (int i = 0; i < int(kFreedom) + d; ++i) product *= base;
   const double usual = constant - 0.5 * std::log(product);
   if (distance <= kNear) return {usual, false};
   const double other = constant + surprise.log_share -

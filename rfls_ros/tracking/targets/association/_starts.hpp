@@ -29,8 +29,7 @@ class Starts {
   void sort() {
     const auto is_wider = [&](int a, int b) { return high_[a] - low_[a] > high_[b] - low_[b]; };
     axes_ = {0, 1, 2};
-    for (int a : {1, 2, 1})
-      if (is_wider(axes_[a], axes_[a - 1])) std::swap(axes_[a], axes_[a - 1]);
+    std::sort(axes_.begin(), axes_.end(), is_wider);
     const auto along = [](int axis) {
       return [axis](const Start& a, const Start& b) {
         return std::tie(a.position[axis], a.tail) < std::tie(b.position[axis], b.tail);
@@ -53,9 +52,8 @@ class Starts {
     if (starts_.empty()) return;
     const double q = last.belief.density(judge.noise);
     Point centre{}, reach{};  // of a box around the gate at all their times
-    std::array<Axis, 3> at_first;
     for (int a = 0; a < judge.d; ++a) {
-      const Axis early = at_first[a] = last.belief.axes[a].moved(early_ - last.time, q);
+      const Axis early = last.belief.axes[a].moved(early_ - last.time, q);
       const Axis late = late_ > early_ ? last.belief.axes[a].moved(late_ - last.time, q) : early;
       centre[a] = (early.x + late.x) / 2;
       reach[a] = std::abs(late.x - centre[a]) +
@@ -73,9 +71,7 @@ class Starts {
         if (std::abs(offset(*start, across)) > reach[across]) continue;
         double distance = 0;
         for (int a = 0; a < judge.d; ++a) {
-          const Axis moved = start->time > early_
-                                 ? last.belief.axes[a].moved(start->time - last.time, q)
-                                 : at_first[a];
+          const Axis moved = last.belief.axes[a].moved(start->time - last.time, q);
           const double x = start->position[a] - moved.x;
           distance += x * x / (moved.xx + start->variance[a]);
         }
