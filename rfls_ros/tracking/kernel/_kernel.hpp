@@ -20,6 +20,16 @@ struct Settings {
   double jump = 0;    // a variance that the next move adds to each position
 };
 
+// A sensor's messages with a covariance of their own are one source, and its others another.
+struct SourceId {
+  int sensor;
+  bool is_stated;
+
+  bool operator==(SourceId other) const {
+    return sensor == other.sensor && is_stated == other.is_stated;
+  }
+};
+
 // Vectors hold one number for each axis or state, and matrices are row-major.
 class TrackKernel {
  public:
@@ -31,8 +41,8 @@ class TrackKernel {
   virtual ~TrackKernel() = default;
   virtual void start(const double* origin, const double* position, const double* variances) = 0;
   virtual TrackKernel* copy() const = 0;
-  // A null y is no measurement. `source` is twice the sensor, plus 1 if R is the message's own.
-  virtual Status step(double dt, const double* y, const double* R, int source) = 0;
+  // A null y is no measurement.
+  virtual Status step(double dt, const double* y, const double* R, SourceId source) = 0;
   virtual Status flush_one() = 0;
   virtual int suspects() const = 0;
   virtual double oldest(double* mean, double* covariance) const = 0;
@@ -75,7 +85,7 @@ class SingerKernel final : public TrackKernel {
 
   RFLS_RARE TrackKernel* copy() const override { return new SingerKernel(*this); }
 
-  Status step(double dt, const double* position, const double* covariance, int) override {
+  Status step(double dt, const double* position, const double* covariance, SourceId) override {
     if (failed_) return kFailed;
     Vector<D> y = origin_;
     Matrix<D> R = Matrix<D>::identity();

@@ -14,12 +14,16 @@ cdef extern from "rfls_ros/tracking/kernel/_kernel.hpp" namespace "rfls" nogil:
         double alpha, density, tolerance, max_duration
         bint soft
 
+    cdef struct SourceId:
+        int sensor
+        bint is_stated
+
     cdef cppclass TrackKernel:
         Settings settings
         double weight, oldest_weight, misfit
         void start(const double*, const double*, const double*)
         TrackKernel* copy() except +
-        Status step(double, const double*, const double*, int) except +
+        Status step(double, const double*, const double*, SourceId) except +
         Status flush_one() except +
         int suspects()
         double oldest(double*, double*)
@@ -142,7 +146,7 @@ cdef class WindowKernel:
         cdef double[9] R
         load(position, y, self.d)
         load(covariance, R, self.d * self.d)
-        return <int>self.kernel.step(dt, y, R, 2 * sensor + stated)
+        return <int>self.kernel.step(dt, y, R, SourceId(sensor, stated))
 
     def copy(self):
         return WindowKernel(self.order, self.d, self.lag, self)
@@ -166,13 +170,15 @@ cdef class WindowKernel:
         return self.mean.copy(), self.covariance.copy()
 
     def run(self, dts, positions, noise, sensors, stated):
-        cdef Py_ssize_t taken = 0, written = 0, count = len(dts), n = self.n, stride = self.d * self.d
-        sources = 2.0 * sensors + stated
+        cdef Py_ssize_t taken = 0, written = 0, count = len(dts)
+        cdef Py_ssize_t n = self.n, stride = self.d * self.d
+        sensors, stated = sensors.astype(float), stated.astype(float)
         out = np.empty((count, n)), np.empty((count, n, n)), np.empty(count), np.empty(count)
         cdef const double* dt = readable(dts, count, 0)
         cdef const double* y = readable(positions, count, 3)
         cdef const double* R = readable(noise, count, stride)
-        cdef const double* source = readable(sources, count, 0)
+        cdef const double* sensor = readable(sensors, count, 0)
+        cdef const double* is_stated = readable(stated, count, 0)
         cdef double* mean = writable(out[0], count, n, 0)
         cdef double* V = writable(out[1], count, n, n)
         cdef double* theta = writable(out[2], count, 0, 0)
@@ -181,7 +187,7 @@ cdef class WindowKernel:
         with nogil:
             while taken < count:
                 status = self.kernel.step(dt[taken], y + 3 * taken, R + stride * taken,
-                                          <int>source[taken])
+                                          SourceId(<int>sensor[taken], is_stated[taken] != 0))
                 if status == kJumped or status == kFailed:
                     break
                 taken += 1

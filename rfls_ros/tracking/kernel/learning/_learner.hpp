@@ -58,7 +58,7 @@ class Learner {
     if (now.age++) now.interval.add(dt);
   }
 
-  Source& source_of(int id) {
+  Source& source_of(SourceId id) {
     for (Source& source : sources_)
       if (source.id == id) return source;
     sources_.emplace_back().id = id;
@@ -81,7 +81,7 @@ class Learner {
 
   // Give a step the R that its source is known to have.
   void set_noise(const Source& source, Step& step) {
-    const bool is_learnt = plans[source.id / 2].learns_variance, known = source.spectrum.known();
+    const bool is_learnt = plans[source.id.sensor].learns_variance, known = source.spectrum.known();
     for (int i = 0; i < d_; ++i) {
       const double given = step.R[i * (d_ + 1)];
       const double own = known ? source.factor(i) * given : guess(step);
@@ -127,11 +127,11 @@ class Learner {
   RFLS_RARE Findings findings(int sensor) const {
     const Source* main = nullptr;
     for (const Source& source : sources_)
-      if (source.id / 2 == sensor && source.spectrum.known() &&
+      if (source.id.sensor == sensor && source.spectrum.known() &&
           (!main || source.interval.count > main->interval.count))
         main = &source;
     if (!main) return {};
-    Findings found{true, main->is_stated(), 0, {}, {}};
+    Findings found{true, main->id.is_stated, 0, {}, {}};
     for (int i = 0; i < d_; ++i) {
       found.variances[i] = std::max(main->usual_variance(i), discord(*main));
       found.factor += found.variances[i] / main->given_variance(i) / d_;
@@ -169,7 +169,7 @@ class Learner {
     for (int i = 0; i < d_; ++i) {
       now.drift[i] = now.stated_drift[i] = 0;
       for (const Source& source : sources_) {
-        const Plan& plan = plans[source.id / 2];
+        const Plan& plan = plans[source.id.sensor];
         now.drift[i] += source.share * (plan.learns_drift ? source.drift(i) : plan.drift[i]);
         if (plan.learns_drift) now.stated_drift[i] += source.share * source.stated_drift(i);
       }
@@ -184,7 +184,7 @@ class Learner {
     for (const Source& source : sources_)
       if (source.spectrum.known()) best = std::min(best, source.usual_variance(axis));
     for (const Source& source : sources_) {
-      if (!source.spectrum.known() || !plans[source.id / 2].learns_drift) continue;
+      if (!source.spectrum.known() || !plans[source.id.sensor].learns_drift) continue;
       const double own = source.usual_variance(axis);
       bias = std::max(bias, (discord(source) - 2 * own) * best / own / 4);
     }
@@ -199,7 +199,7 @@ class Learner {
       if (!spectrum.known()) continue;
       // An R that is set too large needs a q that is as much too large.
       const double most = std::max(spectrum.finest(), spectrum.noise);
-      const double excess = plans[source.id / 2].learns_variance ? 1 : std::max(1., 1 / most);
+      const double excess = plans[source.id.sensor].learns_variance ? 1 : std::max(1., 1 / most);
       const double motion = std::pow(kRoughMotion, source.record.suspicion()) * spectrum.density;
       known += source.share;
       log_density += source.share * std::log(excess * motion);

@@ -51,8 +51,8 @@ class LearningKernel final : public TrackKernel {
     is_revised_ = true;
   }
 
-  Status step(double dt, const double* y, const double* R, int source) override {
-    if (source < 0 || source / 2 >= int(learner.plans.size()))
+  Status step(double dt, const double* y, const double* R, SourceId source) override {
+    if (source.sensor < 0 || source.sensor >= int(learner.plans.size()))
       throw std::invalid_argument("no such sensor");
     if (stopped_ != kQuiet) return stopped_;
     if (!y) finish();  // steps without a measurement give what a flush would
@@ -151,7 +151,7 @@ class LearningKernel final : public TrackKernel {
     // A young source knows better for all its steps.
     for (int index = 0; source.is_young() && index + 1 < int(steps.size()); ++index) {
       steps[index].density = step.density;
-      if (steps[index].source != source.id) continue;
+      if (!(steps[index].source == source.id)) continue;
       std::copy_n(step.factors, d_, steps[index].factors);
       steps[index].freedom = step.freedom;
     }
@@ -223,7 +223,7 @@ class LearningKernel final : public TrackKernel {
     for (int a = 0; a < d_; ++a)
       for (int b = 0; b < d_; ++b)
         R[a * d_ + b] = step.R[a * d_ + b] * std::sqrt(step.factors[a] * step.factors[b]);
-    return kernel.step(step.dt, step.counts ? step.y : nullptr, R, 0);
+    return kernel.step(step.dt, step.counts ? step.y : nullptr, R, {});
   }
 
   // Make use of the last measurements.

@@ -34,18 +34,16 @@ constexpr double kMasked = 0.15;  // of level 0, which may be noise although it 
 constexpr double kFirstBends = 20;  // the first few may all be small by chance
 constexpr double kShown = 2;  // a stated variance within this factor of the noise is only noise
 
-// A sensor's messages with a covariance of their own are one source, and its others another.
 // Its variances are factors on the covariances that come with the samples.
 class Source {
  public:
-  int id = 0;  // twice the sensor's index, plus 1 if the covariances are the messages' own
+  SourceId id{};
   Spectrum spectrum;
   Record record;
   Interval interval;                  // between the samples that count
   Mean discord;                       // m² by which they miss a track that others carry too
   double information = 0, share = 1;  // its recent part in the track
 
-  bool is_stated() const { return id % 2; }
   bool is_young() const { return interval.count < kYoung; }
 
   Repeats::Kind classify(double time, const double* y, int d, int patience) {
@@ -115,7 +113,7 @@ class Source {
  private:
   bool has_grown() const { return loud_ > kMostly; }
   double excess_tails() const { return tails_.value - kGauss; }
-  double unexplained(double noise) const { return is_stated() * std::max(0., 1 - kShown * noise); }
+  double unexplained(double noise) const { return id.is_stated * std::max(0., 1 - kShown * noise); }
 
   // Follow level 0 more closely than the spectrum does, and axis by axis.
   void follow(int d) {

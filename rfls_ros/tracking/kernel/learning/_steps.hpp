@@ -3,13 +3,14 @@
 
 #include <vector>
 
+#include "../_kernel.hpp"
 #include "_hypotheses.hpp"
 
 namespace rfls {
 
 struct Step {
   double dt;
-  int source;
+  SourceId source;
   double density;                 // the usual q, of the second-order model
   bool counts = false;            // whether it has a measurement that says anything
   bool is_stale = false;          // a repeat that may yet turn out to count

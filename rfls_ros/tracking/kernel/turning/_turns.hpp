@@ -83,7 +83,7 @@ class Turns {
 
   struct Step {
     double time, dt;
-    int source = -1;  // as the kernel's, or -1 without an orientation
+    std::optional<SourceId> source{};  // none without an orientation
     Attitude given{};
     bool is_leap = false;
     std::optional<Spin> spin{};  // once the kernel has delivered it
@@ -104,13 +104,13 @@ class Turns {
     }
     const bool is_unit = std::abs(square(given.q.norm()) - 1) < 0.01;  // as in rotations.py
     if (is_unit && std::min({R.at[0][0], R.at[1][1], R.at[2][2]}) < kAnyAngle)
-      step.given = {given.q, R}, step.source = 2 * sensor + is_stated;
+      step.given = {given.q, R}, step.source = {sensor, is_stated};
   }
 
   // A pose that leaps from the course is left out as a flip, unless the next ones show otherwise.
   void judge(Count index) {
     Step& step = at(index);
-    if (step.source < 0) {  // a leap that nothing follows is not kept for ever
+    if (!step.source) {  // a leap that nothing follows is not kept for ever
       if (first_leap_ < given_ && step.time - last_time_ > settings.max_duration) leaps_ = 0;
       return take(index, false);
     }
@@ -143,7 +143,7 @@ class Turns {
       course_.swap(before_leap_), delivered_ = delivered_before_leap_;
       lead_ += std::exchange(leaps_, 0) - 1;
       for (Count again = first_leap_; again <= index; ++again)
-        at(again).is_leap = false, take(again, at(again).source >= 0);
+        at(again).is_leap = false, take(again, bool(at(again).source));
       return;
     }
     was_unseen_ |= is_after_gap;
@@ -190,7 +190,8 @@ class Turns {
     course_->settings() = settings;
     lead_ += is_believed;
     const double dt = index > begun_ ? step.dt : 0;
-    const Status status = course_->step(dt, is_believed ? &step.given : nullptr, step.source);
+    const Status status =
+        is_believed ? course_->step(dt, &step.given, *step.source) : course_->step(dt, nullptr, {});
     if (status == kDelivered) keep();
     if (status == kJumped || status == kFailed) start_anew(index, index + (index > begun_));
   }

@@ -66,7 +66,7 @@ class Unrolled {
     return std::min({length(q - predicted), length(q - taken_[0].q), length(q - taken_[1].q)});
   }
 
-  Status step(double dt, const Attitude* given, int source) {
+  Status step(double dt, const Attitude* given, SourceId source) {
     Place from{place_.q + dt * rate_, place_.x + dt * rate_};
     if (given) {
       // An unsure rate may carry the prediction a whole turn away, which the pose cannot show.
@@ -78,7 +78,7 @@ class Unrolled {
         taken_[0] = {given->q, from.x + (given->q - from.q)};
     }
     const Status status = given ? kernel_->step(dt, taken_[0].x.at[0], given->R.at[0], source)
-                                : kernel_->step(dt, nullptr, nullptr, 0);
+                                : kernel_->step(dt, nullptr, nullptr, {});
     if (status == kJumped || status == kFailed) return status;
     double mean[6], V[36];
     kernel_->latest(mean, V);

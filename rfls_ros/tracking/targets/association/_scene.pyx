@@ -27,9 +27,13 @@ cdef extern from "rfls_ros/tracking/targets/association/_steps.hpp" namespace "r
         void step(double, Attitude&, int) except +
         Spin deliver() except +
 
+    cdef struct SourceId:
+        int sensor
+        bint is_stated
+
     cdef cppclass TrackKernel:
         double oldest_weight, misfit
-        Status step(double, const double*, const double*, int) except +
+        Status step(double, const double*, const double*, SourceId) except +
         Status flush_one() except +
         double oldest(double*, double*)
 
@@ -152,7 +156,7 @@ cdef class Scene:
         if not 0 <= sensor < kMaxSensors:
             raise ValueError("a scene has no such sensor")
         cdef Count i, count = len(rows)
-        cdef const Measured* measured = <const Measured*>readable(rows, count, sizeof(Measured) // 8)
+        cdef Measured* measured = <Measured*>readable(rows, count, sizeof(Measured) // 8)
         if stamp < self.latest or not self.now:
             self.discard()
             self.origin = stamp
@@ -273,7 +277,7 @@ cdef class Follower:
     cdef TrackKernel* kernel  # the life's,
     cdef Turns* turns  # and likewise, or NULL
     cdef deque[Step] log
-    cdef list saved  # (stepped, delivered, begun, copies of the kernel and the turns), the older first
+    cdef list saved  # (stepped, delivered, begun, copies of kernel and turns), the older first
     cdef Count id, forgotten, stepped, delivered, given, saved_at
     cdef Portrait past, ahead  # by the steps that were given out; by the first `drawn`
     cdef Count drawn
@@ -377,7 +381,7 @@ cdef class Follower:
             return self.pass_over()
         cdef Status status = self.kernel.step(
             dt, &measured.position[0] if step.hit() else NULL, measured.noise,
-            2 * step.sensor + <int>measured.stated)
+            SourceId(step.sensor, measured.stated != 0))
         if status == kJumped or status == kFailed:
             return self.restart(scene, status, is_new)
         if is_new and step.hit() and self.stepped > self.begun:
