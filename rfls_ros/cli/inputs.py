@@ -21,7 +21,7 @@ from rfls_ros.recordings.tables.stamps import TIME_UNITS
 from rfls_ros.recordings.tables.table import TableOptions
 from rfls_ros.tracking.measurements import Batch
 
-_TIME_OPTIONS = "time_unit", "sample_rate", "date_order"
+_TIME_OPTIONS = {"time_unit", "sample_rate", "date_order"}
 
 
 def add_recording_options(parser: argparse.ArgumentParser) -> None:
@@ -62,13 +62,8 @@ def add_truth_options(parser: argparse.ArgumentParser) -> None:
 
 
 @contextmanager
-def open_input(
-    arguments: argparse.Namespace, parameters: Parameters, option: str = TOPIC_OPTION
-) -> Iterator[Recording]:
-    """Open the recording on the parameters' topics; `--topic` replaces the first of them.
-
-    `option` is how the user gives that first topic, for the messages that offer a choice.
-    """
+def open_input(arguments: argparse.Namespace, parameters: Parameters) -> Iterator[Recording]:
+    """Open the recording on the parameters' topics; `--topic` replaces the first of them."""
     sensors = sensors_of(parameters)
     first, *others = (sensor.topic for sensor in sensors)
     settled: dict[str, Any] = {
@@ -87,7 +82,7 @@ def open_input(
         )
 
     chosen = bool(arguments.topic) or first != DEFINITIONS["measurement.topic"].default
-    options = [option, *(f"-p {sensor.prefix}.topic:=" for sensor in sensors[1:])]
+    options = [TOPIC_OPTION, *(f"-p {sensor.prefix}.topic:=" for sensor in sensors[1:])]
     with ExitStack() as stack:
         with _offering(options):
             try:
@@ -138,11 +133,10 @@ def read_truth(arguments: argparse.Namespace, **options: Any) -> Batch | None:
                 return read(topic=arguments.truth_topic or "truth")
             return read(topic=arguments.truth_topic)
     except OptionError as error:
-        for name in _TIME_OPTIONS:
-            is_asked = f"--{name.replace('_', '-')}" in str(error) and name not in options
-            if is_asked and (value := getattr(arguments, name)):
+        for name in error.options:
+            if name in _TIME_OPTIONS - options.keys() and (value := getattr(arguments, name)):
                 return read_truth(arguments, **options, **{name: value})
-        if "--columns" not in str(error) and "_field" not in str(error):
+        if "columns" not in error.options:
             raise
         advice = "columns and fields do not apply to --truth: name its columns time_s, x, y"
         raise InputError(f"{error} ({advice})") from None

@@ -43,7 +43,11 @@ class TopicError(ChoiceError):
 
 
 class OptionError(InputError):
-    """A table leaves open what one of the table options, such as `--columns`, would settle."""
+    """A table leaves open what one of `options`, fields of `TableOptions`, would settle."""
+
+    def __init__(self, message: str, options: Sequence[str] = ("columns",)) -> None:
+        super().__init__(message)
+        self.options = options
 
 
 class Recording(Protocol):

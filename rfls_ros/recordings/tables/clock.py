@@ -81,7 +81,8 @@ class ClockReader:
             if not self._order:
                 raise OptionError(
                     f"{where}: {example!r:.80} may begin with the day or the month: add "
-                    "--date-order dmy or mdy, or write the dates in ISO 8601"
+                    "--date-order dmy or mdy, or write the dates in ISO 8601",
+                    ["date_order"],
                 )
             self.meaning += f", the {'day' if self._order == 'dmy' else 'month'} first"
 

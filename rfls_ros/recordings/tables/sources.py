@@ -139,11 +139,13 @@ def _clocks(table: Table, position: Position, topic: str, given: tuple[int, ...]
         return [stamp, *clocks] if is_receive_time and clocks[0].usual else [stamp]
     if not clocks:
         advice = "if its rows or frames come at a steady rate, add --sample-rate HZ"
+        options = ["sample_rate"]
         if not table.format.knows_columns:
+            options.append("columns")
             advice += "; otherwise name the column, as in -p measurement.stamp_field:=NAME"
             if times := [Clock((i,)) for i, cell in enumerate(table.first_row) if is_time(cell)]:
                 advice += choices(table, times, [position])
-        raise OptionError(f"{table.file.path} has no column named as a time: {advice}")
+        raise OptionError(f"{table.file.path} has no column named as a time: {advice}", options)
     if len(clocks) > 1:
         lines = choices(table, clocks, [position])
         raise OptionError(f"{table.file.path} has several time columns; choose one:{lines}")

@@ -61,7 +61,8 @@ def detect_unit(cells: Sequence[str], mark: str | None, usual: str | None, where
         return "ns"
     raise OptionError(
         f"{where}: the times {', '.join(texts[:3]):.100} do not show their unit: "
-        "add --time-unit s, ms, us or ns; or, if they count frames, --sample-rate HZ"
+        "add --time-unit s, ms, us or ns; or, if they count frames, --sample-rate HZ",
+        ["time_unit", "sample_rate"],
     )
 
 
