@@ -23,7 +23,7 @@ import numpy as np
 from benchmarks.common import print_table
 from rfls_ros import Parameters, Track, Tracker, smooth_scans
 from rfls_ros.analysis.crowd import NOISE, simulate_crowd
-from rfls_ros.analysis.identity import Frame, Identity, Tally
+from rfls_ros.analysis.identity import Frame, Identity, score_identity
 from rfls_ros.estimation.arrays import Floats
 from rfls_ros.parameters.values import auto_values
 
@@ -171,10 +171,7 @@ PEERS = {"Stone Soup": stone_soup, "norfair": norfair}
 
 
 def score(estimates: Frames, truth: Frames, gate: float) -> Identity:
-    tally = Tally(gate)
-    for stamp in sorted({*truth, *estimates}):
-        tally.add(truth.get(stamp, {}), estimates.get(stamp, {}))
-    return tally.result()
+    return score_identity(truth, estimates, gate)
 
 
 def scores_of(recording: Recording, truth: Frames, peers: bool) -> dict[str, Identity]:

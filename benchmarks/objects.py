@@ -17,7 +17,7 @@ from scipy.spatial.distance import cdist
 from scipy.stats import rankdata
 
 from benchmarks.common import print_table
-from rfls_ros.analysis.identity import Tally
+from rfls_ros.analysis.identity import score_identity
 from rfls_ros.cli.main import main as rfls
 
 MIN_SCORE, GATE = 2, 1.5  # PointRCNN's logit; metres
@@ -74,13 +74,11 @@ def errors(table: Table, truth: Table) -> np.ndarray:
 
 
 def idf1(tracks: Table, truth: Table) -> float:
-    tally, own, true = Tally(GATE), by_scan(tracks), by_scan(truth)
-    for scan in sorted({*own, *true}):
-        tally.add(
-            {truth["id"][row]: truth["place"][row] for row in true[scan]},
-            {tracks["target"][row]: tracks["place"][row] for row in own[scan]},
-        )
-    return tally.result().idf1
+    def frames(table: Table, name: str) -> dict[int, dict]:
+        scans = by_scan(table).items()
+        return {s: {table[name][row]: table["place"][row] for row in rows} for s, rows in scans}
+
+    return score_identity(frames(truth, "id"), frames(tracks, "target"), GATE).idf1
 
 
 def separation(tracks: Table, truth: Table) -> float:

@@ -2,13 +2,12 @@
 
 import warnings
 from collections import defaultdict
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from rfls_ros.analysis.identity import Frame, Tally
+from rfls_ros.analysis.identity import Frames, paths_of, score_identity
 from rfls_ros.analysis.scoring import (
     RunningError,
     Truth,
@@ -76,17 +75,17 @@ class _Truths:
 
 
 class _AngularErrors:
-    """Those of the measured and of the given orientations. `truth` is at the last piece's rows."""
+    """Those of the measured and of the given orientations."""
 
     def __init__(self) -> None:
         self._errors = {name: RunningError() for name in ("raw", "output")}
         self._inside: int | None = None
-        self.truth: Floats | None = None
 
-    def add(self, track: Track, truths: _Truths) -> None:
+    def add(self, track: Track, truths: _Truths) -> Floats | None:
+        """Returns the true orientations at these rows."""
         if track.orientations is None or track.records is None:
-            return
-        self.truth = truth = truths.at(track, turns=True)
+            return None
+        truth = truths.at(track, turns=True)
         raw = angular_errors(track.records.filled("orientations", truth), truth)
         errors = angular_errors(track.orientations, truth)
         for name, turns in ("raw", raw), ("output", errors):
@@ -94,6 +93,7 @@ class _AngularErrors:
         if (V := track.angular_covariances) is not None:
             distances = (errors * np.linalg.solve(V[:, :3, :3], errors[..., None])[..., 0]).sum(1)
             self._inside = (self._inside or 0) + int((distances <= CHI_SQUARED_95[3]).sum())
+        return truth
 
     def report(self) -> list[str]:
         if not (count := self._errors["output"].count):
@@ -113,14 +113,17 @@ class Comparison:
         standard = robust.parameters.updated({"tolerance": 0})
         self._standard = Pipeline(standard, lambda _: None, strict=True)
         self._errors = {name: RunningError() for name in ("raw", "standard", "robust")}
-        self._inside, self._doubt, self.angles = 0, False, _AngularErrors()
+        self._inside, self._doubt, self._angles = 0, False, _AngularErrors()
 
     @property
     def count(self) -> int:
         return self._errors["raw"].count
 
-    def score(self, track: Track) -> Floats | None:
-        """Add a piece of the robust track; returns the truth at its stamps."""
+    def add(self, track: Track, batch: Batch | None) -> tuple[Floats | None, Floats | None]:
+        """Take what the robust smoother made of a batch, or of None at the end.
+
+        Returns the true positions and orientations at its rows.
+        """
         truth = self._truths.at(track)
         self._errors["raw"].add(track.measurements, truth)
         self._errors["robust"].add(track.positions, truth)
@@ -128,20 +131,16 @@ class Comparison:
             self._doubt = True
             warnings.warn(doubt, stacklevel=2)
         self._inside += int((ellipse_distances(track, truth) <= 1).sum())
-        self.angles.add(track, self._truths)
-        return truth
-
-    def take(self, batch: Batch | None) -> None:
-        """Give the standard smoother a batch that the robust one has had; None is the end."""
-        track = self._standard.take_batch(batch)
-        self._errors["standard"].add(track.positions, self._truths.at(track))
+        standard = self._standard.take_batch(batch)
+        self._errors["standard"].add(standard.positions, self._truths.at(standard))
+        return truth, self._angles.add(track, self._truths)
 
     def report(self) -> list[str]:
         return [
             f"RMSE in metres, over the {self.count} estimates with a truth:",
             *(f"  {name:9}{error.value:#.4g}" for name, error in self._errors.items()),
             f"the truth is inside the 95% ellipse for {self._inside / self.count:.1%} of them",
-            *self.angles.report(),
+            *self._angles.report(),
         ]
 
 
@@ -150,50 +149,41 @@ class IdentityComparison:
 
     def __init__(self, truth: Batch, pipeline: Pipeline, distance: float) -> None:
         self._truths, self._distance = _Truths(truth, pipeline), distance
-        self._estimates: dict[int, Frame] = defaultdict(dict)
-        self._true: dict[int, Frame] = defaultdict(dict)
-        self.angles = _AngularErrors()
+        self._estimates: Frames = defaultdict(dict)
+        self._true: Frames = defaultdict(dict)
+        self._angles = _AngularErrors()
         pipeline.outlet.on_scan = lambda stamp, _: self._estimates[stamp].update()
 
     @property
     def count(self) -> int:
         return len(self._true)
 
-    def score(self, track: Track) -> Floats | None:
+    def add(self, track: Track, batch: Batch | None) -> tuple[None, Floats | None]:
         rows = zip(track.stamps.tolist(), track.keys or (), track.positions.tolist(), strict=True)
         for stamp, key, position in rows:
             self._estimates[stamp][key] = position
-        if track.orientations is not None:
-            self.angles.add(self._truths.nearest(track, self._distance), self._truths)
-        return None
-
-    def take(self, batch: Batch | None) -> None:
         if batch is None and self._estimates:
             stamps = np.array(list(self._estimates))
             for key, truth in self._truths.by_key().items():
                 positions = truth.at(stamps)
                 for row in np.flatnonzero(np.isfinite(positions[:, 0])):
                     self._true[int(stamps[row])][key] = positions[row].tolist()
+        if track.orientations is None:
+            return None, None
+        return None, self._angles.add(self._truths.nearest(track, self._distance), self._truths)
 
-    def paths(self) -> list[list[Sequence[float]]]:
+    def paths(self) -> list[Floats]:
         """Each true target's positions at the scans."""
-        paths = defaultdict(list)
-        for stamp in sorted(self._true):
-            for key, position in self._true[stamp].items():
-                paths[key].append(position)
-        return list(paths.values())
+        return list(paths_of(self._true).values())
 
     def report(self) -> list[str]:
-        tally = Tally(self._distance)
-        for stamp in sorted(self._estimates):
-            tally.add(self._true.get(stamp, {}), self._estimates[stamp])
-        found = tally.result()
+        found = score_identity(self._true, self._estimates, self._distance)
         return [
             f"against the truth, over {len(self._estimates)} scans, with --match-distance "
             f"{self._distance:g} m:",
             f"  IDF1 {found.idf1:.3f}, MOTA {found.mota:.3f} ({found.misses} misses, "
             f"{found.false_positives} false positives, {found.switches} id switches)",
-            *self.angles.report(),
+            *self._angles.report(),
         ]
 
 

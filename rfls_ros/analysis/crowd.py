@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rfls_ros.analysis.identity import Frame
+from rfls_ros.analysis.identity import Frames
 from rfls_ros.estimation.arrays import Floats
 from rfls_ros.tracking.measurements import NOWHERE, Measurement, Transform, scan_of
 
@@ -23,7 +23,7 @@ _ROBOT_RADIUS, _ROBOT_TURN = 2.5, 0.25  # m, rad/s
 class Crowd(NamedTuple):
     scans: list[Measurement]  # in the sensor's frame
     transforms: list[Transform]  # one for each scan, which arrives after it
-    truth: dict[int, Frame]  # by stamp; this and the rest are in `FRAME`
+    truth: Frames  # this and the rest are in `FRAME`
     detections: Floats  # rows of seconds, x and y
     robot: Floats  # its position at each scan
 

@@ -4,7 +4,7 @@ The definitions are those of Ristani et al. (2016) and of Bernardin and Stiefelh
 """
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -13,6 +13,7 @@ import numpy as np
 from rfls_ros.estimation.arrays import Floats
 
 Frame = dict[str, Sequence[float]]  # the positions at one stamp, by id
+Frames = dict[int, Frame]  # by stamp
 
 
 class Identity(NamedTuple):
@@ -23,51 +24,54 @@ class Identity(NamedTuple):
     false_positives: int
 
 
-class Tally:
-    """The scores of successive frames. A track matches a target within `distance` of it."""
+def score_identity(truth: Frames, estimates: Frames, distance: float) -> Identity:
+    """A track matches a target within `distance` of it."""
+    from scipy.spatial.distance import cdist
 
-    def __init__(self, distance: float) -> None:
-        self._distance = distance
-        self._near: Counter[tuple[str, str]] = Counter()  # frames, by target and track
-        self._partners: dict[str, str] = {}  # each target's last track
-        self._targets = self._tracks = self._matches = self._switches = 0
-
-    def add(self, truth: Frame, estimates: Frame) -> None:
-        self._targets += len(truth)
-        self._tracks += len(estimates)
-        if not truth or not estimates:
-            return
-        from scipy.spatial.distance import cdist
-
-        targets, tracks = list(truth), list(estimates)
-        distances = cdist(list(truth.values()), list(estimates.values()))
-        near = distances <= self._distance
-        self._near.update((targets[i], tracks[j]) for i, j in np.argwhere(near).tolist())
+    together: Counter[tuple[str, str]] = Counter()  # frames in which they are near
+    partners: dict[str, str] = {}  # each target's last track
+    matches = switches = 0
+    for stamp in sorted(s for s in truth if truth[s] and estimates.get(s)):
+        targets, tracks = list(truth[stamp]), list(estimates[stamp])
+        distances = cdist(list(truth[stamp].values()), list(estimates[stamp].values()))
+        near = distances <= distance
+        together.update((targets[i], tracks[j]) for i, j in np.argwhere(near).tolist())
         columns = {track: j for j, track in enumerate(tracks)}
         for i, target in enumerate(targets):  # a match holds for as long as it is near
-            j = columns.get(self._partners.get(target, ""), -1)
+            j = columns.get(partners.get(target, ""), -1)
             if j >= 0 and near[i, j]:
                 near[i], near[:, j] = False, False
-                self._matches += 1
-        most = self._distance * len(targets) + 1  # so that one more match beats any distances
+                matches += 1
+        most = distance * len(targets) + 1  # so that one more match beats any distances
         for i, j in _heaviest(np.where(near, most - distances, 0)):
-            self._matches += 1
-            self._switches += self._partners.get(targets[i], tracks[j]) != tracks[j]
-            self._partners[targets[i]] = tracks[j]
+            matches += 1
+            switches += partners.get(targets[i], tracks[j]) != tracks[j]
+            partners[targets[i]] = tracks[j]
+    true, found = (sum(map(len, frames.values())) for frames in (truth, estimates))
+    misses, extra = true - matches, found - matches
+    if not true:
+        return Identity(math.nan, math.nan, 0, misses, extra)
+    idf1, mota = 2 * _agreed(together) / (true + found), 1 - (misses + extra + switches) / true
+    return Identity(idf1, mota, switches, misses, extra)
 
-    def result(self) -> Identity:
-        rows, columns = ({pair[side] for pair in self._near} for side in (0, 1))
-        row_of, column_of = ({key: i for i, key in enumerate(keys)} for keys in (rows, columns))
-        frames = np.zeros((len(rows), len(columns)))
-        for (target, track), count in self._near.items():
-            frames[row_of[target], column_of[track]] = count
-        agreed = float(sum(frames[pair] for pair in _heaviest(frames)))
-        misses, extra = self._targets - self._matches, self._tracks - self._matches
-        if not self._targets:
-            return Identity(math.nan, math.nan, 0, misses, extra)
-        mota = 1 - (misses + extra + self._switches) / self._targets
-        idf1 = 2 * agreed / (self._targets + self._tracks)
-        return Identity(idf1, mota, self._switches, misses, extra)
+
+def paths_of(frames: Frames) -> dict[str, Floats]:
+    """Each id's positions, in stamp order."""
+    paths = defaultdict(list)
+    for stamp in sorted(frames):
+        for key, position in frames[stamp].items():
+            paths[key].append(position)
+    return {key: np.array(path) for key, path in paths.items()}
+
+
+def _agreed(together: Counter[tuple[str, str]]) -> float:
+    """The frames that targets share with their tracks, if each has one track for good."""
+    rows, columns = ({pair[side] for pair in together} for side in (0, 1))
+    row_of, column_of = ({key: i for i, key in enumerate(keys)} for keys in (rows, columns))
+    frames = np.zeros((len(rows), len(columns)))
+    for (target, track), count in together.items():
+        frames[row_of[target], column_of[track]] = count
+    return float(sum(frames[pair] for pair in _heaviest(frames)))
 
 
 def _heaviest(gains: Floats) -> list[tuple[int, int]]:

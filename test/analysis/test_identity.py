@@ -3,14 +3,12 @@ import math
 import numpy as np
 import pytest
 
-from rfls_ros.analysis.identity import Identity, Tally
+from rfls_ros.analysis.identity import Identity, score_identity
 
 
 def scored(frames, distance=1.0):
-    tally = Tally(distance)
-    for truth, estimates in frames:
-        tally.add(truth, estimates)
-    return tally.result()
+    truth, estimates = ({k: frame[side] for k, frame in enumerate(frames)} for side in (0, 1))
+    return score_identity(truth, estimates, distance)
 
 
 def test_a_case_worked_out_by_the_definitions():

@@ -105,19 +105,15 @@ def run(arguments: argparse.Namespace) -> None:
             if scans:
                 scans.write(track)
             plausibility.add(track)
-            truth = comparison.score(track) if comparison else None
-            if comparison:
-                comparison.take(batch)
+            truths = comparison.add(track, batch) if comparison else (None, None)
             if plot:
-                plot.add(track, truth, comparison.angles.truth if comparison else None)
+                plot.add(track, *truths)
         _check_result(arguments, pipeline, comparison)
         if plot and picture:
-            if isinstance(comparison, IdentityComparison):
-                plot.true_paths = comparison.paths()
-            plot.save(picture, arguments.recording.name)
-    lines = describe(recording, pipeline, plausibility) + (
-        comparison.report() if comparison else []
-    )
+            paths = comparison.paths() if isinstance(comparison, IdentityComparison) else []
+            plot.save(picture, arguments.recording.name, paths)
+    lines = describe(recording, pipeline, plausibility)
+    lines += comparison.report() if comparison else []
     lines += [f"{steady.count} rows at {arguments.output_rate:g} Hz"] if steady else []
     lines += [f"wrote {path}" for path in (arguments.output, arguments.plot) if path]
     print("\n".join(lines))

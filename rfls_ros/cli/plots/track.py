@@ -73,11 +73,10 @@ class TrackPlot:
         self._rows, self._outliers = Thinned(_MAX_ROWS), Thinned(_MAX_ROWS)
         self._targets: dict[str, int] = {}
         self.detections = Detections()
-        self.true_paths: list[Any] = []  # where the rows have no truth of their own
         self._gps = False
         self._start: int | None = None
 
-    def add(self, track: Track, truth: Floats | None, true_turns: Floats | None = None) -> None:
+    def add(self, track: Track, truth: Floats | None, true_turns: Floats | None) -> None:
         if not len(track):
             return
         self._start = int(track.stamps[0]) if self._start is None else self._start
@@ -101,14 +100,17 @@ class TrackPlot:
         outlying = (track.weights < OUTLIER_WEIGHT) & (track.weights > 0)
         self._outliers.add({name: columns[name][outlying] for name in ("time", "measured")})
 
-    def save(self, path: Path, title: str) -> None:
+    def save(self, path: Path, title: str, true_paths: list[Floats]) -> None:
+        """`true_paths` serve where the rows have no truth of their own."""
         rows = self._rows.columns
+        if "truth" in rows:
+            true_paths = [rows["truth"][piece] for piece, _ in self._pieces()]
         dimensions = rows["position"].shape[1]
         widths = (1.3, 1, 1, 1) if "angles" in rows else (1.3, 1, 1)
         figure = Figure(figsize=(5 * len(widths), 3.6 * dimensions), constrained_layout=True)
         figure.suptitle(title.replace("$", r"\$"))
         grid = figure.add_gridspec(dimensions, len(widths), width_ratios=widths)
-        self._draw_plan(figure.add_subplot(grid[:, 0]))
+        self._draw_plan(figure.add_subplot(grid[:, 0]), true_paths)
         for axis, name in enumerate("xyz"[:dimensions]):
             left, right = figure.add_subplot(grid[axis, 1]), figure.add_subplot(grid[axis, 2])
             for source, colour in ((rows, _MEASURED), (self._outliers.columns, _OUTLIER)):
@@ -131,18 +133,13 @@ class TrackPlot:
             pieces += [(piece, colour) for piece in np.split(own, breaks)]
         return pieces
 
-    def _draw_plan(self, axes: Any) -> None:
+    def _draw_plan(self, axes: Any, true_paths: list[Floats]) -> None:
         rows, outliers = self._rows.columns, self._outliers.columns
-        for index, path in enumerate(self.true_paths):
-            axes.plot(*np.array(path).T[:2], "k--", lw=0.8, label=None if index else "truth")
         measured = self.detections.rows.columns.get("xy", rows["measured"])
         axes.plot(*measured.T[:2], ".", ms=3, color=_MEASURED, label="measured")
         axes.plot(*outliers["measured"].T[:2], "x", ms=4, color=_OUTLIER, label="down-weighted")
-        if "truth" in rows:
-            for index, (piece, _) in enumerate(self._pieces()):
-                axes.plot(
-                    *rows["truth"][piece].T[:2], "k--", lw=0.8, label=None if index else "truth"
-                )
+        for index, path in enumerate(true_paths):
+            axes.plot(*path.T[:2], "k--", lw=0.8, label=None if index else "truth")
         for index, (piece, colour) in enumerate(self._pieces()):
             label = None if index else "smoothed"
             axes.plot(*rows["position"][piece].T[:2], color=colour, lw=1.4, label=label)
@@ -154,12 +151,8 @@ class TrackPlot:
             xlabel="x, east (m)" if self._gps else "x (m)",
             ylabel="y, north (m)" if self._gps else "y (m)",
         )
-        others = [
-            measured,
-            *([rows["truth"]] if "truth" in rows else []),
-            *map(np.array, self.true_paths),
-        ]
-        x, y = (_view(*(points[:, i] for points in (rows["position"], *others))) for i in (0, 1))
+        shown = rows["position"], measured, *([rows["truth"]] if "truth" in rows else true_paths)
+        x, y = (_view(*(points[:, i] for points in shown)) for i in (0, 1))
         axes.dataLim.intervalx, axes.dataLim.intervaly = x, y
         axes.autoscale_view()
         axes.set_aspect("equal", "datalim")

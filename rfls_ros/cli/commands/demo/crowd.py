@@ -3,10 +3,8 @@
 from collections import defaultdict
 from pathlib import Path
 
-import numpy as np
-
 from rfls_ros.analysis import crowd
-from rfls_ros.analysis.identity import Frame, Tally
+from rfls_ros.analysis.identity import Frames, paths_of, score_identity
 from rfls_ros.cli.commands.demo.common import save_plot, through_node
 from rfls_ros.parameters.values import Parameters
 from rfls_ros.recordings.reader import open_recording
@@ -40,13 +38,10 @@ def show(folder: Path) -> None:
         f"{crowd.CLUTTER:g} false alarms on average.",
         flush=True,
     )
-    frames: dict[int, Frame] = defaultdict(dict)
+    frames: Frames = defaultdict(dict)
     for stamp, key, position in through_node(folder, _PARAMETERS, _offline(folder), _PLAYBACK):
         frames[stamp][key] = position
-    tally = Tally(_MATCH)
-    for stamp, truth in scene.truth.items():
-        tally.add(truth, frames[stamp])
-    found, tracks = tally.result(), len({key for frame in frames.values() for key in frame})
+    found, tracks = score_identity(scene.truth, frames, _MATCH), len(paths_of(frames))
     scores = f"{tracks} tracks, IDF1 {found.idf1:.3f}, MOTA {found.mota:.3f}"
     print(f"Against the truth, within {_MATCH:g} m: {scores}, {found.switches} id switches")
     save_plot(folder / "crowd.png", lambda path: _plot(path, scene, frames, scores))
@@ -58,7 +53,7 @@ def _offline(folder: Path) -> Track:
         return pipeline.take_all(recording.batches())
 
 
-def _plot(path: Path, scene: crowd.Crowd, frames: dict[int, Frame], scores: str) -> None:
+def _plot(path: Path, scene: crowd.Crowd, frames: Frames, scores: str) -> None:
     from matplotlib import cm
     from matplotlib.figure import Figure
 
@@ -67,22 +62,14 @@ def _plot(path: Path, scene: crowd.Crowd, frames: dict[int, Frame], scores: str)
     given.plot(*scene.detections[:, 1:].T, ".", color="0.35", ms=2, label="detections")
     given.plot(*scene.robot.T, color="tab:red", lw=1.5, label="the robot's path")
     given.set(title=f"In: simulated detections, moved into {crowd.FRAME}", ylabel="y (m)")
-    for number, points in enumerate(_paths(scene.truth).values()):
-        found.plot(*np.transpose(points), color="0.85", lw=6, label="" if number else "truth")
-    for number, (key, points) in enumerate(_paths(frames).items()):
+    for number, points in enumerate(paths_of(scene.truth).values()):
+        found.plot(*points.T, color="0.85", lw=6, label="" if number else "truth")
+    for number, (key, points) in enumerate(paths_of(frames).items()):
         colour = cm.tab10(number % 10)
-        found.plot(*np.transpose(points), "-o", color=colour, ms=5, markevery=[len(points) - 1])
+        found.plot(*points.T, "-o", color=colour, ms=5, markevery=[len(points) - 1])
         found.annotate(key, points[-1], (5, 4), textcoords="offset points", color=colour)
     found.set(title=f"Out: {scores}")
     for axes in (given, found):
         axes.set(xlabel="x (m)", aspect="equal")
         axes.legend(loc="upper left", markerscale=4)
     figure.savefig(path, dpi=100, bbox_inches="tight")
-
-
-def _paths(frames: dict[int, Frame]) -> dict[str, list[tuple[float, float]]]:
-    paths = defaultdict(list)
-    for stamp in sorted(frames):
-        for key, (x, y) in frames[stamp].items():
-            paths[key].append((x, y))
-    return paths

@@ -6,7 +6,7 @@ from scipy.optimize import linear_sum_assignment
 
 from rfls_ros import Parameters, Tracker, smooth_scans
 from rfls_ros.analysis.crowd import simulate_crowd
-from rfls_ros.analysis.identity import Tally
+from rfls_ros.analysis.identity import score_identity
 from rfls_ros.parameters.values import auto_values
 from test import streams
 from test.streams import EPOCH, SECOND
@@ -141,12 +141,10 @@ def test_weak_detections_continue_a_track_but_start_none():
 
 def identity_of(crowd, parameters, scale=1):
     result = smooth_scans(1 + crowd.detections[:, 0], scale * crowd.detections[:, 1:], parameters)
-    frames, tally = {stamp: {} for stamp in crowd.truth}, Tally(0.5)
+    frames = {stamp: {} for stamp in crowd.truth}
     for stamp, key, position in zip(result.stamps, result.keys, result.positions, strict=True):
         frames[stamp - SECOND + EPOCH][key] = position / scale
-    for stamp, truth in crowd.truth.items():
-        tally.add(truth, frames[stamp])
-    return tally.result()
+    return score_identity(crowd.truth, frames, 0.5)
 
 
 def test_hindsight_undoes_most_swaps_in_a_crowd():
