@@ -85,8 +85,9 @@ class BagRecording:
     def batches(self) -> Iterator[Batch]:
         parameters, edges = self._parameters, Edges(lambda _: self._warn_of_edges())
         edges.need(parameters["frame"])
-        is_named = parameters["targets.enabled"] and not parameters["targets.associate"]
-        least = _KEYED_ROWS if is_named and not self._edge_topics else BATCH_ROWS // 2
+        least = BATCH_ROWS // 2 * len(self.topics)
+        if parameters["targets.enabled"] and not parameters["targets.associate"]:
+            least = least if self._edge_topics else _KEYED_ROWS  # transforms go row by row
         stretches = self._stretches(self._edge_topics | dict(enumerate(self.topics)))
         return regrouped((self._batch(*stretch, edges) for stretch in stretches), least)
 
