@@ -3,9 +3,9 @@
 import heapq
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
-from itertools import chain, pairwise
+from itertools import chain, groupby, pairwise
 from operator import attrgetter
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -229,11 +229,13 @@ class Pipeline:
         counts = self.counters.counts
         self.counters.note_unreadable(batch.unreadable)
         if batch.transforms:
-            for item in heapq.merge(batch.transforms, batch, key=attrgetter("received")):
-                if isinstance(item, Transform):
-                    yield from self.take_transforms([item])
+            arrivals = heapq.merge(batch.transforms, batch, key=attrgetter("received"))
+            for kind, run in groupby(arrivals, type):
+                items: list[Any] = list(run)
+                if kind is Transform:
+                    yield from self.take_transforms(items)
                 else:
-                    yield from self.take(cast(Measurement, item))
+                    yield from chain.from_iterable(map(self.take, items))
             return
         # The first row may choose the frame, which the others are then screened for.
         starts = {*range(0, len(batch), _CHUNK), len(batch), int(not counts["received"])}
