@@ -10,7 +10,7 @@ from rfls_ros.errors import InputError
 from rfls_ros.parameters.values import Parameters, sensors_of
 from rfls_ros.recordings.bags.reader import BagRecording
 from rfls_ros.recordings.messages.extraction import extractor
-from rfls_ros.recordings.messages.known import KNOWN_TYPES
+from rfls_ros.recordings.messages.fields import FieldError
 from rfls_ros.recordings.recording import Recording
 from rfls_ros.recordings.remaking import list_of, message_of
 from rfls_ros.ros.messages import MAX_HEADER_STAMP, message_class
@@ -18,7 +18,7 @@ from rfls_ros.ros.playback.filling import copy_fields
 from rfls_ros.tracking.counters import Counters
 from rfls_ros.tracking.inputs.lists import Scans
 from rfls_ros.tracking.inputs.stamps import Stamps
-from rfls_ros.tracking.measurements import EMPTY, NOWHERE, SCAN, Measurement
+from rfls_ros.tracking.measurements import EMPTY, NOWHERE, SCAN, Measurement, scan_of
 
 _TF, _LISTS = "TFMessage", ("PoseArray", "Detection3DArray")
 _WITH_HEADER = {"Point": "PointStamped", "Pose": "PoseStamped"}  # to carry the bag time
@@ -47,7 +47,6 @@ class Script:
             ]
             if parameters["transforms.enabled"]:
                 self.types += [_TF, _TF]
-                self._is_whole += [True, True]
                 tracked = [i for i, topic in enumerate(recording.topics) if topic.endswith("/tf")]
                 self.tracked_tf = min(tracked, default=None)
         else:
@@ -100,30 +99,44 @@ class Script:
 
     def _of_bag(self, bag: BagRecording) -> Iterator[Measurement]:
         """The one `detection` of a message that is copied whole is that message."""
-        for index, (sensor, kind) in enumerate(zip(self._sensors, self.types, strict=False)):
-            if self._is_whole[index] and kind != _TF:
-                # The paths must also fit the installed definition, by which the node reads.
-                extractor(KNOWN_TYPES.get(kind, kind), sensor, index, self.classes[index]())
-                if index in bag.unstamped:
-                    warnings.warn(
-                        f"{bag.topics[index]} has no stamps, so the node takes the times of "
-                        f"arrival: set {sensor.prefix}.stamp_field",
-                        stacklevel=2,
-                    )
-        for source, received, message, rows in bag.messages():
+        examples = [
+            c() if whole else None for c, whole in zip(self.classes, self._is_whole, strict=False)
+        ]
+        extractors = [
+            None if kind == _TF else extractor(full, sensor, index, examples[index])
+            for index, (kind, full, sensor) in enumerate(
+                zip(bag.types, bag.full_types, self._sensors, strict=True)
+            )
+        ] + [None, None]
+        unchecked = {index for index, whole in enumerate(self._is_whole) if whole}
+        for source, message, received in bag.messages():
             if message is None:
                 self.skipped += 1
-                continue
-            scan = _scan_of(rows or [Measurement(received, NOWHERE, None, received)])
-            detections = [message] if self._is_whole[source] else scan.detections
-            yield scan._replace(sensor=source, detections=detections)
+            elif (extract := extractors[source]) is None:
+                yield scan_of(
+                    Measurement(received, NOWHERE, None, received, sensor=source), [message]
+                )
+            else:
+                try:
+                    scan = _scan_of(extract(message, received))
+                except FieldError:
+                    self.skipped += 1
+                    continue
+                if source in unchecked and extract(message, received + 1)[0].stamp != scan.stamp:
+                    warnings.warn(
+                        f"{bag.topics[source]} has no stamps, so the node takes the times of "
+                        f"arrival: set {self._sensors[source].prefix}.stamp_field",
+                        stacklevel=2,
+                    )
+                unchecked.discard(source)
+                yield scan._replace(detections=[message]) if self._is_whole[source] else scan
 
     def _messages(self, scan: Measurement) -> Iterator[Any]:
         channel, stamp, rows = scan.sensor, scan.stamp, list(scan.detections)
         kind, is_edges = self.types[channel], channel >= len(self._sensors)
         if not _fits_header(stamp):
             self.skipped += 1
-        elif self._is_whole[channel]:
+        elif is_edges or self._is_whole[channel]:
             copy_fields(message := self.classes[channel](), rows[0], 0 if is_edges else stamp)
             yield message
         elif kind in _LISTS:

@@ -97,12 +97,12 @@ def test_messages_and_definitions(ros):
             channel = Channel(
                 topic, name, ["ros1", "cdr"][ros - 1], damaged if number % 2 else text
             )
-            payloads = [mutated(data, generator) for _ in range(19)] + [data]
+            block = Block.of(range(20), [mutated(data, generator) for _ in range(19)] + [data])
             with warnings.catch_warnings():
                 warnings.simplefilter("error")
                 warnings.simplefilter("ignore", UserWarning)
                 try:
-                    batch = Decoder(channel, fields).rows(Block.of(range(20), [0] * 20, payloads))
+                    (batch,) = Decoder(channel, fields).batches(block)
                 except InputError:
                     assert number % 2
                     continue

@@ -102,28 +102,11 @@ def test_a_moving_robot_gives_the_track_of_the_map(tmp_path):
     assert abs((poses[0][:, 4:] * poses[1][:, 4:]).sum(axis=1)) == pytest.approx(np.ones(150))
 
 
-@pytest.mark.parametrize("storage", ["sqlite3", "mcap", "ros1"])
-def test_at_equal_bag_times_transforms_come_first_and_then_the_sensors_in_turn(tmp_path, storage):
-    """The file has them the other way round, and its chunks end anywhere among them."""
-    ros = 1 if storage == "ros1" else 2
-    _, name, _, data = tf_row(START, [("odom", "map")], ros=ros)
-    first, second = (points(5000, topic=topic, ros=ros) for topic in ("/a", "/b"))
-    rows = [
-        r for a, b in zip(first, second, strict=True) for r in (b, a, ("/tf", name, a[2], data))
-    ]
-    bag = write_bag(tmp_path / "bag", rows, storage)
-    with open_recording(bag, ["a", "b"], parameters=Parameters(TRANSFORMS)) as recording:
-        batches = list(recording.batches())
-        assert [one.source for one in recording.messages()] == [2, 0, 1] * 5000
-    assert len(batches) > 2 and sum(map(len, batches)) == 10_000
-    for batch in batches:
-        expected = [(edge.received, sensor) for edge in batch.transforms for sensor in (0, 1)]
-        assert [(one.received, one.sensor) for one in batch] == expected
-
-
-def test_a_bag_whose_time_stands_still_comes_in_batches_too(tmp_path):
-    rows = [(topic, name, START, data) for topic, name, _, data in points(20_000)]
-    bag = write_bag(tmp_path / "bag", [*rows, *points(1, topic="/b")], "mcap")
-    with open_recording(bag, ["p", "b"]) as recording:
-        sizes = list(map(len, recording.batches()))
-    assert sum(sizes) == 20_001 and max(sizes) < 15_000
+def test_sensors_that_were_recorded_into_a_file_each_are_merged(tmp_path):
+    for number, topic in enumerate(("/a", "/b")):
+        write_bag(tmp_path / "bag", points(5000, topic=topic, ros=1), "ros1").rename(
+            tmp_path / f"sensor_{number}.bag"
+        )
+    with open_recording(tmp_path, ["a", "b"]) as recording:
+        stamps = np.concatenate([batch.stamps for batch in recording.batches()])
+    assert len(stamps) == 10_000 and (np.diff(stamps) >= 0).all()

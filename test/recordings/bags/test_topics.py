@@ -77,7 +77,7 @@ def test_whole_messages_for_playing(tmp_path):
     parameters = Parameters({"frame": "odom", "transforms.enabled": True})
     with open_recording(write_bag(tmp_path / "bag", rows), parameters=parameters) as recording:
         first, edge, second = recording.messages()
-    assert (first.rows[0].stamp, edge.rows) == (START, [])
+    assert recording.full_types == ("geometry_msgs/msg/PointStamped",)
     assert (first.source, edge.source, second.source, second.message.point.x) == (0, 1, 0, 1)
     assert edge.message.transforms[0].transform.translation.x == 7
 

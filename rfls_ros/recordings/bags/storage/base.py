@@ -1,16 +1,13 @@
 """What every kind of bag file offers: its channels, and their messages as raw bytes."""
 
 import warnings
-from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
-from itertools import repeat
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from rfls_ros.estimation.arrays import Flags, Integers
+from rfls_ros.estimation.arrays import Integers
 
 BLOCK_BYTES = 1 << 22  # about as much as is decoded at once
 
@@ -33,39 +30,27 @@ class Block(NamedTuple):
     starts: Integers
     ends: Integers
     times: Integers
-    channels: Integers
 
     @classmethod
-    def of(cls, times: ArrayLike, channels: ArrayLike, payloads: Sequence[bytes]) -> "Block":
+    def of(cls, times: Sequence[int] | Integers, payloads: Sequence[bytes]) -> "Block":
         sizes = np.fromiter(map(len, payloads), np.int64, len(payloads))
-        ends, labels = np.cumsum(sizes), (np.array(each, np.int64) for each in (times, channels))
-        return cls(b"".join(payloads), ends - sizes, ends, *labels)
+        ends = np.cumsum(sizes)
+        return cls(b"".join(payloads), ends - sizes, ends, np.array(times, dtype=np.int64))
 
-    def take(self, rows: slice | Integers | Flags) -> "Block":
-        return Block(self.data, *(column[rows] for column in self[1:]))
-
-    def only(self, channels: Collection[int]) -> "Block":
-        return self.take(np.isin(self.channels, list(channels)))
-
-    def followed_by(self, few: "Block") -> "Block":
-        first, last = self.starts.min(), self.ends.max()
-        few = Block.of(few.times, few.channels, few.payloads())
-        starts, ends = np.r_[self.starts, few.starts + last], np.r_[self.ends, few.ends + last]
-        times, channels = np.r_[self.times, few.times], np.r_[self.channels, few.channels]
-        return Block(
-            self.data[first:last] + few.data, starts - first, ends - first, times, channels
-        )
+    def take(self, rows: slice | Integers) -> "Block":
+        return Block(self.data, self.starts[rows], self.ends[rows], self.times[rows])
 
     def payloads(self) -> list[bytes]:
         spans = zip(self.starts.tolist(), self.ends.tolist(), strict=True)
         return [self.data[start:end] for start, end in spans]
 
-    def each(self, *labels: Any) -> Iterator[Any]:
-        """For each message a tuple: its bag time, its bytes, and the `labels`."""
-        return zip(self.times.tolist(), self.payloads(), *map(repeat, labels), strict=False)
 
+class Piece(NamedTuple):
+    """One step through a file."""
 
-NOTHING = Block.of([], [], [])
+    block: Block
+    progress: float
+    lost: int = 0  # messages that the index lists here, but that cannot be read
 
 
 class Storage:
@@ -78,17 +63,13 @@ class Storage:
         self.source = source  # the user's file, of which `path` may be an unpacked copy
         self.size = path.stat().st_size
         self.channels: dict[int, Channel] = {}
-        self.progress = 0.0  # of `blocks`, from 0 to 1
         self._warned = False
 
     def has_messages(self, channel: int) -> bool:
         raise NotImplementedError
 
-    def blocks(self, channels: Collection[int], lost: Counter[int]) -> Iterator[Block]:
-        """Yield the messages of `channels` in the order of bag time, and else of the file.
-
-        Those that the index lists, but that cannot be read, are added to `lost` by channel.
-        """
+    def pieces(self, channels: Collection[int]) -> Iterator[Piece]:
+        """Yield the messages of `channels` in the order of bag time, and else of the file."""
         raise NotImplementedError
 
     def warn_damaged(self) -> None:

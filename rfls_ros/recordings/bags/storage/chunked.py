@@ -6,20 +6,32 @@ walked here record by record, and the index only lists topics, and skips and ord
 
 import math
 import struct
-from collections import Counter
 from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
 from rfls_ros.errors import InputError
-from rfls_ros.recordings.bags.storage.base import NOTHING, Block, Storage
+from rfls_ros.estimation.arrays import Integers
+from rfls_ros.recordings.bags.storage.base import BLOCK_BYTES, Block, Piece, Storage
 from rfls_ros.recordings.bags.storage.sorter import Sorter
 
 MALFORMED = (struct.error, ValueError, KeyError, OverflowError)
 
 _MAX_TRUE_ZEROS = 1024  # more than an Odometry can end in
+_RECENT_CHUNKS = 8
+
+
+class Chunk(NamedTuple):
+    """Messages of any channel. Their offsets and times are as in a `Block`."""
+
+    block: Block
+    channels: Integers
+
+
+_NOTHING = Chunk(Block.of([], []), np.empty(0, np.int64))
 
 
 class Place(NamedTuple):
@@ -37,6 +49,8 @@ class ChunkedStorage(Storage):
 
     def __init__(self, path: Path, source: Path) -> None:
         super().__init__(path, source)
+        self._readers = 0
+        self._recent: dict[int, Chunk] = {}
         with path.open("rb") as file:
             try:
                 self._places = self._read_index(file)
@@ -55,20 +69,40 @@ class ChunkedStorage(Storage):
     def has_messages(self, channel: int) -> bool:
         return channel in self._used
 
-    def blocks(self, channels: Collection[int], lost: Counter[int]) -> Iterator[Block]:
+    def pieces(self, channels: Collection[int]) -> Iterator[Piece]:
         places = [place for place in self._places if any(map(place.counts.get, channels))]
         sorter = Sorter(self.source)
-        with self.path.open("rb") as file:
+        with self.path.open("rb") as file, self._reading():
             for number, (_, offset, counts) in enumerate(places, 1):
-                file.seek(offset)
-                block = (self._next_chunk(file) or NOTHING).only(channels)
-                for key in counts.keys() & channels:
-                    if (missing := counts[key] - int(np.count_nonzero(block.channels == key))) > 0:
-                        lost[key] += min(missing, self.size)
-                        self.warn_damaged()
-                self.progress = number / len(places)
+                block, owners = self._chunk_at(file, offset)
+                rows = np.flatnonzero(np.isin(owners, list(channels)))
+                expected = sum(counts.get(channel, 0) for channel in channels)
+                if lost := min(max(expected - len(rows), 0), self.size):
+                    self.warn_damaged()
                 horizon = places[number].earliest if number < len(places) else math.inf
-                yield sorter.push(block, offset, horizon)
+                due = sorter.push(block.take(rows), offset, horizon)
+                yield Piece(due, number / len(places), lost)
+
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
+        self._readers += 1
+        try:
+            yield
+        finally:
+            self._readers -= 1
+            if not self._readers:
+                self._recent.clear()
+
+    def _chunk_at(self, file: BinaryIO, offset: int) -> Chunk:
+        """Topics that are read side by side want the same chunks, so the latest are kept."""
+        if (chunk := self._recent.get(offset)) is None:
+            file.seek(offset)
+            chunk = self._next_chunk(file) or _NOTHING
+            if self._readers > 1 and len(chunk.block.data) <= BLOCK_BYTES:
+                self._recent[offset] = chunk
+                if len(self._recent) > _RECENT_CHUNKS:
+                    del self._recent[next(iter(self._recent))]
+        return chunk
 
     def _scan(self, file: BinaryIO) -> list[Place]:
         """Make the index by reading everything, which also finds the channels."""
@@ -78,11 +112,11 @@ class ChunkedStorage(Storage):
             channels, counts = np.unique(chunk.channels, return_counts=True)
             if len(channels):
                 by_channel = dict(zip(channels.tolist(), counts.tolist(), strict=True))
-                places.append(Place(int(chunk.times.min()), offset, by_channel))
+                places.append(Place(int(chunk.block.times.min()), offset, by_channel))
             offset = file.tell()
         return places
 
-    def _next_chunk(self, file: BinaryIO) -> Block | None:
+    def _next_chunk(self, file: BinaryIO) -> Chunk | None:
         try:
             return self._read_chunk(file)
         except InputError as error:
@@ -99,7 +133,7 @@ class ChunkedStorage(Storage):
         """Fill `channels` and list the chunks; an empty list asks for a scan."""
         raise NotImplementedError
 
-    def _read_chunk(self, file: BinaryIO) -> Block | None:
+    def _read_chunk(self, file: BinaryIO) -> Chunk | None:
         """Read on to the end of the next messages, noting new channels. None is the end."""
         raise NotImplementedError
 

@@ -9,7 +9,7 @@ from typing import BinaryIO
 import numpy as np
 
 from rfls_ros.recordings.bags.storage.base import Block, Channel, gather
-from rfls_ros.recordings.bags.storage.chunked import ChunkedStorage, Place
+from rfls_ros.recordings.bags.storage.chunked import Chunk, ChunkedStorage, Place
 from rfls_ros.recordings.bags.storage.compression import unpack
 
 MAGIC = b"\x89MCAP0\r\n"
@@ -51,7 +51,7 @@ class McapStorage(ChunkedStorage):
         complete = total == sum(sum(place.counts.values()) for place in places)
         return places if complete and self._schemas and listed <= self.channels.keys() else []
 
-    def _read_chunk(self, file: BinaryIO) -> Block | None:
+    def _read_chunk(self, file: BinaryIO) -> Chunk | None:
         loose = bytearray()
         while len(loose) < _LOOSE_BYTES and len(head := file.read(_RECORD.size)) == _RECORD.size:
             opcode, size = _RECORD.unpack(head)
@@ -77,7 +77,7 @@ class McapStorage(ChunkedStorage):
             return b""
         return data
 
-    def _messages(self, data: bytes) -> Block:
+    def _messages(self, data: bytes) -> Chunk:
         found = []
         offset, last, read = 0, len(data) - _RECORD.size, _RECORD.unpack_from
         while offset <= last:
@@ -94,8 +94,8 @@ class McapStorage(ChunkedStorage):
             self.warn_damaged()
         bodies = np.array(found, dtype=np.int64)
         ends = bodies + gather(data, bodies - 8, "<i8")[:, 0]
-        times, channels = gather(data, bodies + 6, "<i8")[:, 0], gather(data, bodies, "<u2")[:, 0]
-        return Block(data, bodies + _MESSAGE_HEAD, ends, times, channels)
+        block = Block(data, bodies + _MESSAGE_HEAD, ends, gather(data, bodies + 6, "<i8")[:, 0])
+        return Chunk(block, gather(data, bodies, "<u2")[:, 0])
 
     def _note(self, opcode: int, body: bytes) -> None:
         if opcode == _SCHEMA:

@@ -7,7 +7,7 @@ import numpy as np
 
 from rfls_ros.errors import InputError
 from rfls_ros.recordings.bags.storage.base import Block, Channel, gather
-from rfls_ros.recordings.bags.storage.chunked import ChunkedStorage, Place
+from rfls_ros.recordings.bags.storage.chunked import Chunk, ChunkedStorage, Place
 from rfls_ros.recordings.bags.storage.compression import MAX_UNPACKED, unpack
 
 MAGIC = b"#ROSBAG V2.0\n"
@@ -45,7 +45,7 @@ class Ros1Storage(ChunkedStorage):
                 places.append(Place(seconds * 1_000_000_000 + nanoseconds, offset, counts))
         return places
 
-    def _read_chunk(self, file: BinaryIO) -> Block | None:
+    def _read_chunk(self, file: BinaryIO) -> Chunk | None:
         while file.tell() < self.size:
             fields, size = self._record(file)
             if fields[b"op"] == _CHUNK:
@@ -61,7 +61,7 @@ class Ros1Storage(ChunkedStorage):
         header = self._read(file, _LENGTH.unpack(file.read(4))[0])
         return _fields(header), _LENGTH.unpack(file.read(4))[0]
 
-    def _messages(self, data: bytes) -> Block:
+    def _messages(self, data: bytes) -> Chunk:
         found: list[tuple[int, int, int, int]] = []
         offset, read = 0, _LENGTH.unpack_from
         try:
@@ -83,8 +83,8 @@ class Ros1Storage(ChunkedStorage):
             self.warn_damaged()
         starts, ends, channels, times = np.array(found, dtype=np.int64).reshape(-1, 4).T
         seconds, nanoseconds = gather(data, times, "<u4", 2).astype(np.int64).T
-        keys = gather(data, channels, "<u4")[:, 0]
-        return Block(data, starts, ends, seconds * 1_000_000_000 + nanoseconds, keys)
+        block = Block(data, starts, ends, seconds * 1_000_000_000 + nanoseconds)
+        return Chunk(block, gather(data, channels, "<u4")[:, 0])
 
     def _note(self, fields: Fields, body: bytes) -> None:
         about = _fields(body)

@@ -18,24 +18,22 @@ class Sorter:
 
     def __init__(self, source: Path) -> None:
         self._source, self._size = source, 0
-        self._held: list[tuple[int, int, int, int, bytes]] = []
+        self._held: list[tuple[int, int, int, bytes]] = []
 
     def push(self, block: Block, offset: int, horizon: float) -> Block:
         """Take the chunk at `offset`, and return what is due. The next begins at `horizon`."""
         if not self._held and (not len(block.times) or block.times.max() <= horizon):
             return block.take(np.argsort(block.times, kind="stable"))
-        messages = zip(block.times.tolist(), block.channels.tolist(), block.payloads(), strict=True)
-        for row, (time, channel, payload) in enumerate(messages):
-            heapq.heappush(self._held, (time, offset, row, channel, payload))
-            self._size += len(payload) + _OVERHEAD
-        times, channels, payloads = [], [], []
+        for row, pair in enumerate(zip(block.times.tolist(), block.payloads(), strict=True)):
+            heapq.heappush(self._held, (pair[0], offset, row, pair[1]))
+            self._size += len(pair[1]) + _OVERHEAD
+        times, payloads = [], []
         while self._held and (self._held[0][0] <= horizon or self._size > MAX_HELD):
-            time, _, _, channel, payload = heapq.heappop(self._held)
+            time, _, _, payload = heapq.heappop(self._held)
             self._size -= len(payload) + _OVERHEAD
             times.append(time)
-            channels.append(channel)
             payloads.append(payload)
         if times and times[-1] > horizon:
             advice = "some messages come late: sort it with ros2 bag convert"
             warnings.warn(f"{self._source} is far out of time order, so {advice}", stacklevel=2)
-        return Block.of(times, channels, payloads)
+        return Block.of(times, payloads)

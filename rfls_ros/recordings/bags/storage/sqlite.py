@@ -4,7 +4,6 @@ import os
 import shutil
 import sqlite3
 import struct
-from collections import Counter
 from collections.abc import Collection, Iterator
 from contextlib import closing, contextmanager, suppress
 from operator import itemgetter, length_hint
@@ -12,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from rfls_ros.errors import InputError
-from rfls_ros.recordings.bags.storage.base import BLOCK_BYTES, NOTHING, Block, Channel, Storage
+from rfls_ros.recordings.bags.storage.base import BLOCK_BYTES, Block, Channel, Piece, Storage
 from rfls_ros.recordings.recording import BATCH_ROWS
 
 MAGIC = b"SQLite format 3\0"
@@ -50,25 +49,23 @@ class SqliteStorage(Storage):
             self._used[channel] = bool(self._one(query, channel))
         return self._used[channel]
 
-    def blocks(self, channels: Collection[int], lost: Counter[int]) -> Iterator[Block]:
+    def pieces(self, channels: Collection[int]) -> Iterator[Piece]:
         last = self._one("SELECT max(id) FROM messages")
         with self._connect() as database:
             held: list[Any] = []
             size = 0
             for rows in self._rows(database, channels):
                 held += rows
-                size += sum(map(length_hint, map(itemgetter(3), rows)))
+                size += sum(map(length_hint, map(itemgetter(2), rows)))
                 if len(held) >= BATCH_ROWS or size >= BLOCK_BYTES:
-                    with suppress(TypeError, ZeroDivisionError):  # where the ids are damaged
-                        self.progress = held[-1][0] / last
-                    yield _block(held, lost)
+                    yield _piece(held, last)
                     held, size = [], 0
             if held:
-                yield _block(held, lost)
+                yield _piece(held, last)
 
     def _rows(self, database: sqlite3.Connection, channels: Collection[int]) -> Iterator[list[Any]]:
         """By bag time. Where damage breaks that off, the later rows follow in the file's order."""
-        select = "SELECT id, timestamp, topic_id, data FROM messages"
+        select = "SELECT id, timestamp, data FROM messages"
         wanted, reached = f"WHERE +topic_id IN ({','.join('?' * len(channels))})", ()
         try:
             cursor = database.execute(f"{select} {wanted} ORDER BY timestamp, id", [*channels])
@@ -113,14 +110,14 @@ class SqliteStorage(Storage):
             self.path, self._access = spare, "mode=rw"
 
 
-def _block(rows: list[Any], lost: Counter[int]) -> Block:
-    _, times, channels, payloads = zip(*rows, strict=True)
+def _piece(rows: list[Any], last_id: Any) -> Piece:
+    ids, times, payloads = zip(*rows, strict=True)
     try:
-        return Block.of(times, channels, payloads)
+        return Piece(Block.of(times, payloads), ids[-1] / last_id if last_id else 0.0)
     except (TypeError, ValueError, OverflowError):  # a column holds a value of another type
-        good = [row for row in rows if tuple(map(type, row[1:])) == (int, int, bytes)]
-        lost += Counter(channels) - Counter(row[2] for row in good)
-        return _block(good, lost) if good else NOTHING
+        good = [row for row in rows if isinstance(row[1], int) and isinstance(row[2], bytes)]
+        block = Block.of([row[1] for row in good], [row[2] for row in good])
+        return Piece(block, 0.0, len(rows) - len(good))
 
 
 def _definitions(database: sqlite3.Connection) -> dict[str, str]:

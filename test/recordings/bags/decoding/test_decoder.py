@@ -7,12 +7,13 @@ from rfls_ros.recordings.bags.decoding.decoder import Decoder
 from rfls_ros.recordings.bags.storage.base import Block, Channel
 from rfls_ros.recordings.messages.extraction import extractor
 from rfls_ros.recordings.messages.known import KNOWN_TYPES, POSITION_TYPES
+from rfls_ros.tracking.measurements import join_batches
 from test.recordings.samples import START, listed, message, sensor, serialized, typestore
 
 
-def decode(payloads, short_type, encoding, **fields):
+def decode(block, short_type, encoding, **fields):
     decoder = Decoder(Channel("/a", KNOWN_TYPES[short_type], encoding), sensor(**fields))
-    return decoder.rows(Block.of(range(len(payloads)), [0] * len(payloads), payloads))
+    return join_batches(list(decoder.batches(block)))
 
 
 @pytest.mark.parametrize("short_type", POSITION_TYPES)
@@ -42,7 +43,7 @@ def test_bulk_decoding_equals_rosbags(short_type, ros):
         listed(extract(deserialize(data, POSITION_TYPES[short_type]), row)[0])
         for row, data in enumerate(payloads)
     ]
-    batch = decode(payloads, short_type, "cdr" if ros == 2 else "ros1")
+    batch = decode(Block.of(range(84), payloads), short_type, "cdr" if ros == 2 else "ros1")
     assert (list(batch), batch.unreadable) == (expected, 0)
 
 
@@ -50,9 +51,9 @@ def test_messages_that_cannot_be_decoded_are_counted():
     whole = serialized("Odometry", START, (1.0, 2.0, 3.0))
     broken = [b"", whole[:9], whole[:-1], whole + bytes(8), b"\0\7" + whole[2:]]
     broken.append(whole[:12] + b"\xff\xff\xff\xff" + whole[16:])
-    batch = decode([whole, *broken, whole], "Odometry", "cdr")
+    batch = decode(Block.of(range(8), [whole, *broken, whole]), "Odometry", "cdr")
     assert (batch.received.tolist(), batch.unreadable) == ([0, 7], 6)
-    assert decode([b""], "Point", "cdr").unreadable == 1
+    assert decode(Block.of([0], [b""]), "Point", "cdr").unreadable == 1
 
 
 @pytest.mark.parametrize("ros", [1, 2])
@@ -78,6 +79,6 @@ def test_tf_equals_rosbags(ros, pattern):
             (one,) = map(listed, extract(edge, row))
             expected.append(one._replace(frame=one.frame.lstrip("/"), following=len(own) - number))
     encoding = "cdr" if ros == 2 else "ros1"
-    batch = decode(payloads, "TFMessage", encoding, child_frame=pattern)
+    batch = decode(Block.of(range(60), payloads), "TFMessage", encoding, child_frame=pattern)
     assert [(*row[:9], row.following) for row in batch] == [(*r[:9], r.following) for r in expected]
     assert batch.unreadable == 4 and bool(expected) == (pattern != "absent")
