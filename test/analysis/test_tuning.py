@@ -8,6 +8,7 @@ from scipy.signal import lfilter
 from rfls_ros import InputError, Parameters, smooth, tune
 from rfls_ros.analysis.scoring import Truth, ellipse_distances, rmse
 from rfls_ros.analysis.tuning import survey
+from rfls_ros.analysis.tuning.values import LEARNING
 from rfls_ros.parameters.kinds import AUTO
 from rfls_ros.parameters.values import learnt_names
 from rfls_ros.recordings.reader import read_all
@@ -43,6 +44,14 @@ def test_white_noise_is_measured_and_the_result_is_near_the_best():
     assert real < 1.05 * best_of_grid(positions, 0.09)
     assert tuning.score == pytest.approx(real, rel=0.2)
     assert tuning.score < tuning.default_score < tuning.raw_score
+
+
+def test_a_steady_path_is_smoothed_further_than_auto_dares():
+    path = 10 * np.sin(TIMES[:, None] * [0.5, 0.3])
+    positions = path + noise(0.03)
+    tuned = tune(TIMES, positions).parameters
+    errors = [rmse(smooth(TIMES, positions, each).positions, path) for each in (tuned, LEARNING)]
+    assert errors[0] < 0.9 * errors[1]
 
 
 def test_correlated_noise_is_not_followed():

@@ -45,14 +45,18 @@ def guessed_drift(residuals: Floats, hidden: Floats | float) -> Floats:
     A drift looks like motion, but the sensors that have one also have an irregular fast error. So
     this is in proportion to that error.
     """
+    large = np.percentile(residuals**2, 95, axis=0)
+    return _level(_UNSEEN * irregularity(residuals) * large / _LARGE + hidden)
+
+
+def irregularity(residuals: Floats) -> float:
+    """From 0 for white Gaussian noise to 1 for an error that is correlated or heavy-tailed."""
     usual, large = np.percentile(residuals**2, [50, 95], axis=0) + MIN_VARIANCE
     chance = 1 / math.sqrt(len(residuals))
     tails = np.exp(np.log(large / usual * _MEDIAN / _LARGE).mean()) - 1 - _TAIL_DOUBT * chance
     clipped = np.clip(residuals / np.sqrt(large), -1, 1)
     correlation = (clipped[1:] * clipped[:-1]).sum() / ((clipped**2).sum() + MIN_VARIANCE)
-    # From 0 for white Gaussian noise to 1 for an error that is correlated or heavy-tailed.
-    irregularity = min(max(tails, max(correlation - 3 * chance, 0) ** 2), 1)
-    return _level(_UNSEEN * irregularity * large / _LARGE + hidden)
+    return float(min(max(tails, max(correlation - 3 * chance, 0) ** 2), 1))
 
 
 def _level(variances: Floats) -> Floats:

@@ -1,4 +1,8 @@
-"""A stand-in for the truth: what `auto` makes of a recording with all of it in view."""
+"""A stand-in for the truth: what the tracker makes of a recording with all of it in view.
+
+That is `auto`, run both ways. But its doubt counts towards less smoothing, so on white noise a
+fixed setting may do better. That also needs no compiled engine.
+"""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -6,6 +10,7 @@ from contextlib import suppress
 import numpy as np
 from numpy.typing import NDArray
 
+from rfls_ros.analysis.tuning.drift import irregularity
 from rfls_ros.analysis.tuning.survey import MIN_SAMPLES, RestlessError, Survey
 from rfls_ros.analysis.tuning.values import (
     DRIFT,
@@ -27,6 +32,7 @@ _BANDWIDTHS = np.logspace(-2.25, 0, 7).tolist()  # of the fixed settings, in rad
 _FOLLOWING = 50.0  # that of a track that goes through the measurements
 _MEDIAN_BEND = 6 * 0.455  # the median squared second difference of white noise, in variances
 _HIDDEN = 0.02  # of all that is not smooth: the noise that motion is assumed to hide
+_WHITE = 0.05  # the most irregularity of noise that cross-validation does not take for motion
 _GROSS = 9.0  # a squared error of more variances than this counts less and less
 _NEAR = 20  # samples on either side
 _ALONE = 4.0  # a jump is this many times any other leap near it
@@ -42,14 +48,19 @@ def reference(part: Survey, start: Parameters, lag: int) -> tuple[Floats, Floats
     fresh = part.excerpt(rows) if len(rows) >= MIN_SAMPLES else part
     if not can_learn(base):
         return _at(stamps, _cross_validated(fresh, base))
-    auto, backwards = base.updated(LEARNING | {"lag": max(lag, _HINDSIGHT)}), fresh.reversed()
+    base = base.updated({"lag": max(lag, _HINDSIGHT)})
+    auto, backwards = base.updated(LEARNING), fresh.reversed()
     mirror = fresh.samples.stamps[-1] + backwards.samples.stamps[0]
     both = _at(stamps, part.smooth(auto)), _at(mirror - stamps, backwards.smooth(auto))
     paths, variances = np.swapaxes(both, 0, 1)
     # A track is rough where it has followed an outlier, or is still learning.
     votes = np.array([1 / _roughness(path) for path in paths])[..., None]
     path = (votes * paths).sum(axis=0) / votes.sum(axis=0)
-    return path, np.maximum(variances.mean(axis=0), _HIDDEN * _jitter(fresh.positions))
+    opinions = [(path, np.maximum(variances.mean(axis=0), _HIDDEN * _jitter(fresh.positions)))]
+    if irregularity(part.positions - path) < _WHITE:
+        opinions.append(_at(stamps, _cross_validated(fresh, base)))
+    # On white noise, this is a path's mean squared error plus a constant: Mallows' Cp.
+    return min(opinions, key=lambda own: ((own[0] - part.positions) ** 2 + 2 * own[1]).mean())
 
 
 def near_jumps(part: Survey, max_duration: float) -> NDArray[np.bool_]:
@@ -71,7 +82,7 @@ def near_jumps(part: Survey, max_duration: float) -> NDArray[np.bool_]:
 
 
 def _cross_validated(part: Survey, base: Parameters) -> Track:
-    """Where `auto` is not compiled: the setting that best predicts each row from the others."""
+    """The track of the fixed setting that best predicts each measurement from the others."""
     noise = _jitter(part.positions)
     prior = min(1e6 * max(noise.max(), 1), MAX_VARIANCE)
     priors = dict.fromkeys(("initial.position_variance", "initial.velocity_variance"), prior)
@@ -80,7 +91,7 @@ def _cross_validated(part: Survey, base: Parameters) -> Track:
     def loss(track: Track) -> float:
         """A residual over 1 - h is the error without that measurement, if h is its share."""
         shares = track.weights[:, None] * _variances(track) / base[VARIANCE]
-        residuals = part.positions - track.positions
+        residuals = track.measurements[:, : track.dimensions] - track.positions
         squares = (residuals / np.maximum(1 - shares, 1e-9)) ** 2 / noise
         return float(np.log1p(squares.mean(axis=1) / _GROSS).mean())
 
