@@ -19,8 +19,8 @@ _QUATERNIONS = (
 class Extra(NamedTuple):
     """Of its `layouts`, each a name or several, the first that a table has in full is read."""
 
-    role: str  # what the summary calls it; empty to leave it out
-    layouts: list[str]
+    role: str  # what the summary of `rfls smooth` calls it; empty to leave it out
+    layouts: list[str]  # in lower case, without separators
     cells: Literal["numbers", "text", "status"] = "numbers"
 
 
