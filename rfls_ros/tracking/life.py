@@ -85,7 +85,7 @@ class Life:
 
     def start(self, position: Sequence[float], noise: Sequence[float], stated: bool) -> None:
         """Before the first step, with that step's measurement."""
-        variances = prior_variances(self._parameters).tolist()
+        variances = prior_variances(self._parameters)
         variances[1], self._speed = min(max(variances[1], self._speed**2), MAX_VARIANCE), 0.0
         prior = self.prior_position
         if prior == FIRST:

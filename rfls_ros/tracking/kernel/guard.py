@@ -35,9 +35,9 @@ class Guard:
         self._conditions: Conditions | None = None  # the last that were checked
         self._recovering = 0  # samples for which the real covariance may still be too large
         self._begin_look(_FIRST_LOOK)
-        self.configure(parameters)
 
     def configure(self, parameters: Parameters) -> None:
+        """Before the first use, and at each change."""
         if sensors_of(parameters) != sensors_of(self._parameters):
             self._recovering = max(self._recovering, parameters["lag"])  # from the old variance
         self._parameters, recursion = parameters, Recursion.of(parameters)

@@ -47,10 +47,10 @@ def noise_density(parameters: Parameters) -> float:
     return float(2 * parameters["model.alpha"] * maneuver_variance(parameters))
 
 
-def prior_variances(parameters: Parameters) -> Floats:
+def prior_variances(parameters: Parameters) -> list[float]:
     """The diagonal of V_0 for one axis."""
-    variances = [parameters[f"initial.{name}_variance"] for name in ("position", "velocity")]
-    return np.array([*variances, maneuver_variance(parameters)][: parameters["model.order"]])
+    variances = [parameters["initial.position_variance"], parameters["initial.velocity_variance"]]
+    return [*variances, maneuver_variance(parameters)][: parameters["model.order"]]
 
 
 def singer_model(parameters: Parameters, interval: float) -> tuple[LinearModel, Floats]:

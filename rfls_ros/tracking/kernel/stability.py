@@ -113,7 +113,7 @@ def trial(recursion: Recursion, conditions: Conditions, tolerance: float) -> Wor
     parameters = Parameters(dict(zip(_NAMES, recursion, strict=True)))
     kernel = make_kernel(parameters, "window")
     kernel.configure(Settings.of(parameters, tolerance)._replace(soft=False))
-    kernel.start((0, 0, 0), (0, 0, 0), prior_variances(parameters).tolist())
+    kernel.start((0, 0, 0), (0, 0, 0), prior_variances(parameters))
     count = 16 if isinstance(kernel, DenseKernel) else 256
     noise = np.tile(np.diag(conditions.variances).ravel(), (count, 1))
     rows = np.full(count, conditions.interval), np.zeros((count, 3)), noise

@@ -23,7 +23,9 @@ def trials(monkeypatch):
 
 
 def new_guard(values=TOO_MUCH, strict=False):
-    return Guard(Parameters(values), Counters(lambda _: None), strict=strict)
+    guard = Guard(Parameters(values), Counters(lambda _: None), strict=strict)
+    guard.configure(Parameters(values))
+    return guard
 
 
 def tolerances(guard, count, dt=0.01):
