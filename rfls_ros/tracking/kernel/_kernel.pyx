@@ -184,10 +184,11 @@ cdef class WindowKernel:
         cdef double* theta = writable(out[2], count, 0, 0)
         cdef double* weight = writable(out[3], count, 0, 0)
         cdef Status status
+        cdef SourceId source
         with nogil:
             while taken < count:
-                status = self.kernel.step(dt[taken], y + 3 * taken, R + stride * taken,
-                                          SourceId(<int>sensor[taken], is_stated[taken] != 0))
+                source.sensor, source.is_stated = <int>sensor[taken], is_stated[taken] != 0
+                status = self.kernel.step(dt[taken], y + 3 * taken, R + stride * taken, source)
                 if status == kJumped or status == kFailed:
                     break
                 taken += 1
