@@ -54,21 +54,23 @@ def _run(signals: list[int], default_executor: bool) -> None:
 
 
 def _started_node() -> Any:
-    from rfls_ros.ros.node.managed import ManagedTracker
     from rfls_ros.ros.node.tracker import TrackerNode
 
-    is_managed = "--lifecycle" in sys.argv
-    node: Any = (ManagedTracker if is_managed else TrackerNode)(
-        is_recorded="--recorded" in sys.argv
-    )
-    if not is_managed:
+    is_recorded = "--recorded" in sys.argv
+    if "--lifecycle" not in sys.argv:
+        node = TrackerNode(is_recorded=is_recorded)
         node.configure()
         node.activate()
-    elif "--autostart" in sys.argv:
-        if node.trigger_configure().name != "SUCCESS":
+        return node
+
+    from rfls_ros.ros.node.managed import ManagedTracker
+
+    managed = ManagedTracker(is_recorded=is_recorded)
+    if "--autostart" in sys.argv:
+        if managed.trigger_configure().name != "SUCCESS":
             raise InputError("the node could not be configured")
-        node.trigger_activate()
-    return node
+        managed.trigger_activate()
+    return managed
 
 
 if __name__ == "__main__":
