@@ -85,7 +85,8 @@ class Target(Life):
         if self._outlet.links:
             batch.links = np.tile(self.link(), (taken, 1))
         records = join_batches([Batch.of(self._window), batch])
-        track, ran_away = self.estimates(records[:written], *columns)
+        estimated = records[:written]
+        track, ran_away = self.estimates(estimated, *columns)
         seen = dts[:taken], noise[:taken]
         if before is not None and not self.guard.accepts_run(*seen, has_run_away=ran_away):
             self.takes_runs = False
@@ -95,7 +96,7 @@ class Target(Life):
         if self.turns:
             given = attitudes_of(batch), sensors.astype(float)
             track = with_spins(track, self.turns.run(dts[:taken], *given, written))
-        track = replace(track, records=self._portrait.add_all(batch, records[:written]))
+        track = replace(track, records=self._portrait.add_all(batch, estimated))
         self.last, self._window = self.timeline.accept_all(batch), deque(records[written:])
         keys = [self.key] * written if self._parameters["targets.enabled"] else None
         return taken, self._outlet.track(track, keys)
