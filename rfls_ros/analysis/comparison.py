@@ -14,6 +14,7 @@ from rfls_ros.analysis.scoring import (
     angular_errors,
     ellipse_distances,
     scale_doubt,
+    squared_distances,
 )
 from rfls_ros.errors import InputError
 from rfls_ros.estimation.arrays import Floats
@@ -91,7 +92,7 @@ class _AngularErrors:
         for name, turns in ("raw", raw), ("output", errors):
             self._errors[name].add(np.degrees(turns), np.zeros_like(turns))
         if (V := track.angular_covariances) is not None:
-            distances = (errors * np.linalg.solve(V[:, :3, :3], errors[..., None])[..., 0]).sum(1)
+            distances = squared_distances(errors, V[:, :3, :3])
             self._inside = (self._inside or 0) + int((distances <= CHI_SQUARED_95[3]).sum())
         return truth
 

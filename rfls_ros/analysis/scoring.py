@@ -81,8 +81,14 @@ def angular_errors(orientations: Floats, truth: Floats) -> Floats:
 def ellipse_distances(track: Track, truth: Floats) -> Floats:
     """How far each true position is from its estimate, in radii of the 95% ellipse or ellipsoid."""
     errors, step = track.positions - truth, track.order
-    scaled = np.linalg.solve(track.covariances[:, ::step, ::step], errors[..., None])[..., 0]
-    return np.sqrt((errors * scaled).sum(axis=1) / CHI_SQUARED_95[track.dimensions])
+    squares = squared_distances(errors, track.covariances[:, ::step, ::step])
+    return np.sqrt(squares / CHI_SQUARED_95[track.dimensions])
+
+
+def squared_distances(errors: Floats, covariances: Floats) -> Floats:
+    """Mahalanobis', row by row."""
+    scaled = np.linalg.solve(covariances, errors[..., None])[..., 0]
+    return np.asarray((errors * scaled).sum(axis=1))
 
 
 def scale_doubt(measured: Floats, truth: Floats) -> str:

@@ -175,6 +175,11 @@ def scan_of(first: Measurement, detections: Sequence[Any] | Span) -> Measurement
     return Measurement(*header, kind=SCAN, sensor=first.sensor, detections=detections)
 
 
+def arrival_of(item: Measurement | Transform) -> int:
+    """Its receive time, or its stamp where the source has none."""
+    return item.stamp if item.received is None else item.received
+
+
 def size_of(row: Measurement) -> int:
     """How many measurements it counts as."""
     return len(row.detections) if row.kind == SCAN else 1

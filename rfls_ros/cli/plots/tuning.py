@@ -9,13 +9,13 @@ from matplotlib.figure import Figure
 
 from rfls_ros.analysis.scoring import Truth
 from rfls_ros.analysis.tuning.survey import survey
+from rfls_ros.analysis.tuning.values import USE_COVARIANCE
 from rfls_ros.cli.plots.common import breaks_in
 from rfls_ros.estimation.arrays import Floats
 from rfls_ros.parameters.values import Parameters
 from rfls_ros.tracking.measurements import Batch
 from rfls_ros.tracking.track import Track
 
-_USE = "measurement.use_message_covariance"
 _MAX_ROWS = 20_000
 _MEASURED = "0.7"
 _COLOURS = {"before": "tab:orange", "after": "tab:blue"}
@@ -25,7 +25,8 @@ def save_plot(
     path: Path, batch: Batch, truth: Batch | None, before: Parameters, after: Parameters
 ) -> None:
     """Each track's plan, and below them the speed and the error or the correction."""
-    whole = survey(batch, before.updated({_USE: before[_USE] or after[_USE]}), lambda _: None)
+    uses = before[USE_COVARIANCE] or after[USE_COVARIANCE]
+    whole = survey(batch, before.updated({USE_COVARIANCE: uses}), lambda _: None)
     known = None if truth is None else Truth(truth, before["dimensions"], whole.local_frame)
     figure = Figure(figsize=(14, 10), constrained_layout=True)
     grid = figure.add_gridspec(3, 2, height_ratios=(2.6, 1, 1))

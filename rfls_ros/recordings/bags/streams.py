@@ -79,4 +79,4 @@ def _take_earliest(waiting: dict[int, Batch]) -> Batch:
 
 def _clock(batch: Batch) -> Integers:
     """Bag time that never runs back, so that each sensor keeps its own order."""
-    return np.maximum.accumulate(batch.stamps if batch.received is None else batch.received)
+    return np.maximum.accumulate(batch.filled("received"))

@@ -11,6 +11,7 @@ from rfls_ros.errors import InputError
 from rfls_ros.ros.node.inputs.inbox import keep_all
 from rfls_ros.ros.playback.script import Script
 from rfls_ros.ros.runtime import linger, resolved_topic
+from rfls_ros.tracking.measurements import arrival_of
 
 _MAX_STAMP_PAUSE = 2.0  # seconds; where stamps set the pace, one of them may be wild
 _PATIENCE = 30.0  # seconds for a subscriber to take what was sent
@@ -49,7 +50,7 @@ class Player:
 
     def play(self, on_sent: Callable[[], object]) -> None:
         for scan, message in self._script:
-            self._keep_pace(scan.stamp, scan.received)
+            self._keep_pace(arrival_of(scan), is_stamp=scan.received is None)
             for publisher in self._outlets[scan.sensor]:
                 try:
                     publisher.publish(message)
@@ -75,13 +76,12 @@ class Player:
         names = [f"{info.node_namespace.rstrip('/')}/{info.node_name}" for info in infos]
         return bool(matched) and subscriber in names
 
-    def _keep_pace(self, stamp: int, received: int | None) -> None:
-        clock = stamp if received is None else received
+    def _keep_pace(self, clock: int, *, is_stamp: bool) -> None:
         if self._clock is None:
             self._due = time.monotonic()
         else:
             pause = max(clock - self._clock, 0) / 1e9
-            self._due += (min(pause, _MAX_STAMP_PAUSE) if received is None else pause) / self._rate
+            self._due += (min(pause, _MAX_STAMP_PAUSE) if is_stamp else pause) / self._rate
         self._clock = clock
         if (wait := self._due - time.monotonic()) > 0:
             time.sleep(wait)

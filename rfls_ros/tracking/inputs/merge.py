@@ -11,7 +11,7 @@ import numpy as np
 from rfls_ros.parameters.values import Parameters, sensors_of
 from rfls_ros.tracking.counters import Counters
 from rfls_ros.tracking.inputs.lateness import Lateness
-from rfls_ros.tracking.measurements import Batch, Measurement, Rows, size_of
+from rfls_ros.tracking.measurements import Batch, Measurement, Rows, arrival_of, size_of
 from rfls_ros.tracking.stage import Stage
 
 MAX_WAITING = 10_000
@@ -120,8 +120,7 @@ class Merger(Stage[Measurement, Batch]):
         return [*self._drain_heap(), *doubtful.values()]
 
     def _insert(self, row: Measurement) -> list[Measurement]:
-        stamp, sensor = row.stamp, row.sensor
-        now = stamp if row.received is None else row.received
+        stamp, sensor, now = row.stamp, row.sensor, arrival_of(row)
         newest = self._newest or row
         if sensor != newest.sensor and stamp >= self._reached[sensor]:
             self._lateness.note(sensor, _delay(row, newest))

@@ -13,7 +13,7 @@ from rfls_ros.recordings import cdr
 from rfls_ros.recordings.bags.writing.files import Bag, Message
 from rfls_ros.recordings.recording import BATCH_ROWS
 from rfls_ros.recordings.remaking import list_of
-from rfls_ros.tracking.measurements import DEFAULT_FRAME, Measurement, Transform
+from rfls_ros.tracking.measurements import DEFAULT_FRAME, Measurement, Transform, arrival_of
 from rfls_ros.tracking.outputs.scans import Scans
 from rfls_ros.tracking.pipeline import Pipeline
 from rfls_ros.tracking.track import State, Track, states_of
@@ -89,12 +89,11 @@ def add_scans(
     kinds = sorted({edge.static for edge in transforms})
     tf = {static: bag.add_topic("/tf" + "_static" * static, "TFMessage") for static in kinds}
     messages = []
-    for stamp, parent, child, translation, rotation, static, received in transforms:
-        data = cdr.transforms([(stamp, parent, child, cdr.doubles([*translation, *rotation]))])
-        messages.append((tf[static], stamp if received is None else received, data))
-    for scan in scans:
-        data = list_of("PoseArray", scan)
-        messages.append((poses, scan.stamp if scan.received is None else scan.received, data))
+    for edge in transforms:
+        pose = cdr.doubles([*edge.translation, *edge.rotation])
+        data = cdr.transforms([(edge.stamp, edge.parent, edge.child, pose)])
+        messages.append((tf[edge.static], arrival_of(edge), data))
+    messages += [(poses, arrival_of(scan), list_of("PoseArray", scan)) for scan in scans]
     bag.write(sorted(messages, key=itemgetter(1)))
 
 

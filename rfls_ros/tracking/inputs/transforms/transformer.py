@@ -7,7 +7,7 @@ from rfls_ros.parameters.values import Parameters, Sensor, sensors_of
 from rfls_ros.tracking.counters import Counters
 from rfls_ros.tracking.inputs.transforms.buffer import MissingLinkError, TransformBuffer
 from rfls_ros.tracking.inputs.transforms.rotations import Numbers, Pose, multiply, rotate
-from rfls_ros.tracking.measurements import SCAN, Batch, Measurement, Transform, size_of
+from rfls_ros.tracking.measurements import SCAN, Batch, Measurement, Transform, arrival_of, size_of
 from rfls_ros.tracking.noise import BLOCK, diagonal
 from rfls_ros.tracking.stage import Stage
 
@@ -36,12 +36,12 @@ class Transformer(Stage[Measurement, Batch]):
 
     @property
     def waiting_since(self) -> int | None:
-        return _arrival(self._waiting[0]) if self._waiting else None
+        return arrival_of(self._waiting[0]) if self._waiting else None
 
     def take(self, row: Measurement) -> list[Measurement]:
         self._waiting.append(row)
         self._pending += size_of(row)
-        return self.release(_arrival(row))
+        return self.release(arrival_of(row))
 
     def release(self, now: int | None) -> list[Measurement]:
         """`now` is None if nothing more will come."""
@@ -52,7 +52,7 @@ class Transformer(Stage[Measurement, Batch]):
                 ready.append(self._placed(item))
             except MissingLinkError as error:
                 full = max(self._pending, len(self._waiting)) > MAX_WAITING
-                if not (now is None or full or abs(now - _arrival(item)) > self._timeout):
+                if not (now is None or full or abs(now - arrival_of(item)) > self._timeout):
                     break
                 self._counters.report("no_transform", str(error), size_of(item))
             self._pending -= size_of(self._waiting.popleft())
@@ -63,13 +63,13 @@ class Transformer(Stage[Measurement, Batch]):
 
     def take_transform(self, transform: Transform) -> list[Measurement]:
         now, ready = transform.received, []
-        if now is not None and self._waiting and now - _arrival(self._waiting[0]) > self._timeout:
+        if now is not None and self._waiting and now - arrival_of(self._waiting[0]) > self._timeout:
             ready = self.release(now)  # it comes too late for that one
         if not self._buffer.add(transform):
             link = f"{transform.parent!r:.80} → {transform.child!r:.80}"
             self._counters.report("bad_transform", link)
         elif self._waiting:
-            ready += self.release(max(_arrival(self._waiting[0]), now or 0))
+            ready += self.release(max(arrival_of(self._waiting[0]), now or 0))
         return ready
 
     def _placed(self, item: Measurement) -> Measurement:
@@ -99,10 +99,6 @@ class Transformer(Stage[Measurement, Batch]):
             orientation_covariance=angular and _rotated(angular, pose.rotation),
             assumed=own is None and covariance is not None,
         )
-
-
-def _arrival(item: Measurement) -> int:
-    return item.stamp if item.received is None else item.received
 
 
 def _in_3d(parameters: Parameters, sensor: Sensor) -> list[float] | None:
